@@ -1,0 +1,1 @@
+"""A model of Android's dynamic linker and its namespaces."""

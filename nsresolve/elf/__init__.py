@@ -1,0 +1,1 @@
+"""What one ELF file says: headers, dynamic entries, symbols, versions, relocations."""

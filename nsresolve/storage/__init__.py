@@ -1,0 +1,1 @@
+"""Read-only file trees and the containers that hold them."""

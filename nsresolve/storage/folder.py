@@ -1,0 +1,130 @@
+"""Files and folders of the host, as nodes."""
+
+from __future__ import annotations
+
+import os
+import stat
+import time
+from collections.abc import Hashable, Mapping
+
+from nsresolve.base.errors import InputError
+from nsresolve.storage.tree import Blob, Kind, Node
+
+_KINDS = {stat.S_IFREG: Kind.FILE, stat.S_IFDIR: Kind.DIRECTORY, stat.S_IFLNK: Kind.SYMLINK}
+# A second write within one tick of the file system's clock would leave the change time as it is.
+_SETTLING_NS = 2 * 10**9
+
+
+def _unreadable(path: str, error: OSError) -> InputError:
+    return InputError(f"{path}: {error.strerror}")
+
+
+class HostBlob(Blob):
+    """Reads with pread: a forked child shares no position, and a shrinking file is an error, not SIGBUS."""
+
+    _fd = -1
+
+    def __init__(self, path: str) -> None:
+        self.name = path
+        try:
+            self._fd = os.open(path, os.O_RDONLY | os.O_NOFOLLOW | os.O_NONBLOCK)
+            self.size = os.lseek(self._fd, 0, os.SEEK_END)
+        except OSError as error:
+            raise _unreadable(path, error) from None
+
+    def read(self, offset: int, size: int) -> bytes:
+        size = min(size, self.size - offset)
+        if size <= 0:
+            return b""
+        try:
+            data = os.pread(self._fd, size, offset)
+        except OSError as error:
+            raise _unreadable(self.name, error) from None
+        if len(data) < size:
+            raise InputError(f"{self.name}: the file shrank while it was being read")
+        return data
+
+    def close(self) -> None:
+        if self._fd >= 0:
+            os.close(self._fd)
+            self._fd = -1
+
+    __del__ = close
+
+
+class HostNode(Node):
+    __slots__ = ("_children", "_kind", "_status", "path")
+
+    def __init__(self, path: str, kind: Kind) -> None:
+        self.path = path
+        self._kind = kind
+        self._children: dict[str, Node] | None = None
+        self._status: os.stat_result | None = None
+
+    @property
+    def kind(self) -> Kind:
+        return self._kind
+
+    def children(self) -> Mapping[str, Node]:
+        if self._children is None:
+            self._children = self._scan() if self._kind is Kind.DIRECTORY else {}
+        return self._children
+
+    def _scan(self) -> dict[str, Node]:
+        try:
+            with os.scandir(self.path) as entries:
+                return {entry.name: HostNode(entry.path, _kind_of(entry)) for entry in entries}
+        except OSError as error:
+            raise _unreadable(self.path, error) from None
+
+    def target(self) -> str:
+        try:
+            return os.readlink(self.path)
+        except OSError as error:
+            raise _unreadable(self.path, error) from None
+
+    def open(self) -> Blob:
+        return HostBlob(self.path)
+
+    def _stat(self) -> os.stat_result:
+        if self._status is None:
+            try:
+                self._status = os.lstat(self.path)
+            except OSError as error:
+                raise _unreadable(self.path, error) from None
+        return self._status
+
+    @property
+    def size(self) -> int:
+        return self._stat().st_size
+
+    @property
+    def inode(self) -> Hashable:
+        status = self._stat()
+        return status.st_dev, status.st_ino
+
+    @property
+    def stamp(self) -> str | None:
+        # The change time is what a reproducible build cannot set back.
+        status = self._stat()
+        if time.time_ns() - status.st_ctime_ns < _SETTLING_NS:
+            return None
+        return f"{status.st_dev}:{status.st_ino}:{status.st_size}:{status.st_mtime_ns}:{status.st_ctime_ns}"
+
+
+def _kind_of(entry: os.DirEntry[str]) -> Kind:
+    if entry.is_file(follow_symlinks=False):
+        return Kind.FILE
+    if entry.is_dir(follow_symlinks=False):
+        return Kind.DIRECTORY
+    return Kind.SYMLINK if entry.is_symlink() else Kind.OTHER
+
+
+def host_node(path: str | os.PathLike[str]) -> HostNode:
+    """The file or folder that the user named. That name may lead through symlinks; nothing below it will."""
+    try:
+        mode = os.stat(path).st_mode
+    except OSError as error:
+        raise _unreadable(os.fspath(path), error) from None
+    name = os.path.realpath(path) if os.path.islink(path) else os.fspath(path)
+    return HostNode(name, _KINDS.get(stat.S_IFMT(mode), Kind.OTHER))
