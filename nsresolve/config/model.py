@@ -4,7 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from types import MappingProxyType
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
+
+if TYPE_CHECKING:
+    from nsresolve.config.settings import SettingsFile
 
 DEFAULT = "default"
 
@@ -58,6 +61,7 @@ class Section(NamedTuple):
     enable_target_sdk_version: bool = False
     error: str | None = None
     """The linker's message if it would discard the configuration on choosing this section."""
+    origin: Origin | None = None
 
 
 class DirMapping(NamedTuple):
@@ -74,3 +78,5 @@ class Config(NamedTuple):
     sections: Mapping[str, Section]
     """Has every section that a mapping names; one that the file lacks carries the linker's error."""
     derived: bool = False
+    written: SettingsFile | None = None
+    """What the file says, with all that the linker ignores, for `check_config`."""
