@@ -1,0 +1,241 @@
+"""Reading a Layout with `struct`. Like the linker, it takes each record at its real size, whatever is claimed."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from struct import Struct
+
+from nsresolve.base.text import device_text
+from nsresolve.elf import constants as c
+from nsresolve.elf.file import Bytes, CorruptElfError
+from nsresolve.elf.layout import (
+    HEADER_SIZE,
+    IDENT_SIZE,
+    Header,
+    Layout,
+    Names,
+    Section,
+    Segment,
+    Version,
+    VersionDefinition,
+    VersionNeed,
+    file_offset,
+)
+
+_HEADER = {32: Struct("<16xHHI4xII8xHHHH"), 64: Struct("<16xHHI8xQQ8xHHHH")}
+_BIG_ENDIAN_START = Struct(">16xHHI")
+_SEGMENT = {32: Struct("<III4xIIII"), 64: Struct("<IIQQ8xQQQ")}
+_SECTION = {32: Struct("<4xI4xIIII12x"), 64: Struct("<4xI8xQQQI20x")}
+_DYNAMIC = {32: Struct("<II"), 64: Struct("<QQ")}
+_NOTE = Struct("<III")
+_GNU_HASH_START = Struct("<I4xI")
+_SYSV_HASH_START = Struct("<I")
+_VERNEED, _VERNAUX = Struct("<HHIII"), Struct("<I2xHII")
+_VERDEF, _VERDAUX = Struct("<HHHHIII"), Struct("<I")
+
+_FIRST_READ = 1024  # nearly always holds the header, the segments, the interpreter and the notes
+_MAX_SMALL_TABLE = 1 << 20
+_MAX_NAME = 4096
+_MAX_VERSIONS = 0x8000  # an index has 15 bits
+_NAME_TAGS = (c.DT_NEEDED, c.DT_SONAME, c.DT_RUNPATH)
+
+
+def read_layout(file: Bytes) -> Layout:
+    head = file.read(0, _FIRST_READ)
+    bare = Layout(file.size, head[:IDENT_SIZE])
+    if not head.startswith(c.MAGIC) or len(head) < HEADER_SIZE[bare.bits]:
+        return bare
+    if head[5] == c.ELFDATA2MSB:
+        kind, machine, version = _BIG_ENDIAN_START.unpack_from(head)
+        return bare._replace(header=Header(kind, machine, version, 0, 0, 0, 0, 0, 0))
+    return _Reader(file, head, bare.bits).layout()
+
+
+class _Reader:
+    def __init__(self, file: Bytes, head: bytes, bits: int) -> None:
+        self._file, self._bits = file, bits
+        self._window_start, self._window = 0, head
+        self._ident = head[:IDENT_SIZE]
+        self._header = Header._make(_HEADER[bits].unpack_from(head))
+        self._segments = self._read_segments()
+        self._damage: str | None = None
+
+    def layout(self) -> Layout:
+        interpreter = padding = dynamic_segment = None
+        for segment in reversed(self._segments):
+            if segment.type == c.PT_INTERP:
+                interpreter = device_text(self._read(segment.offset, min(segment.filesz, _MAX_NAME)).split(b"\0")[0])
+            elif segment.type == c.PT_NOTE and padding is None:
+                padding = self._padding_note_size(segment)
+            elif segment.type == c.PT_DYNAMIC:
+                dynamic_segment = segment
+        dynamic_section, dynamic_strings, symbol_section = self._read_sections()
+
+        dynamic: tuple[tuple[int, int], ...] = ()
+        dynamic_at = strings_at = None
+        names = Names()
+        hash_table: tuple[int, int | None] = (0, None)
+        needs: tuple[VersionNeed, ...] = ()
+        definitions: tuple[VersionDefinition, ...] = ()
+        try:
+            if dynamic_segment:
+                dynamic_at = self._offset(dynamic_segment.vaddr, "PT_DYNAMIC")
+                dynamic = self._read_dynamic(dynamic_at, dynamic_segment.filesz)
+            tags = dict(dynamic)
+            hash_table = self._read_hash_start(tags)
+            if c.DT_SYMTAB in tags:
+                self._offset(tags[c.DT_SYMTAB], "DT_SYMTAB")
+            if c.DT_STRTAB in tags:
+                strings_at = self._offset(tags[c.DT_STRTAB], "DT_STRTAB")
+                strings = _Strings(self._file, strings_at, tags.get(c.DT_STRSZ, 0))
+                names = strings.names(dynamic)
+                needs = tuple(self._read_needs(tags, strings))
+                definitions = tuple(self._read_definitions(tags, strings))
+        except CorruptElfError as error:
+            self._damage = str(error)
+
+        section_names = Names()
+        if dynamic_section and dynamic_strings:
+            same_place = (dynamic_section.offset, dynamic_strings.offset) == (dynamic_at, strings_at)
+            section_names = names if same_place else self._read_section_names(dynamic_section, dynamic_strings)
+        return Layout(
+            self._file.size, self._ident, self._header, self._segments, interpreter,
+            dynamic_section, dynamic_strings, symbol_section, section_names,
+            names, dynamic, *hash_table, needs, definitions, padding, self._damage,
+        )  # fmt: skip
+
+    def _read(self, offset: int, size: int) -> bytes:
+        start = offset - self._window_start
+        if start < 0 or start + size > len(self._window):
+            if offset >= self._file.size:
+                return b""
+            self._window_start, self._window, start = offset, self._file.read(offset, max(size, 512)), 0
+        return self._window[start : start + size]
+
+    def _record(self, layout: Struct, offset: int, what: str) -> tuple[int, ...]:
+        data = self._read(offset, layout.size)
+        if len(data) < layout.size:
+            raise CorruptElfError(f"{what} runs past the end of the file")
+        return layout.unpack(data)
+
+    def _table(self, layout: Struct, offset: int, count: int) -> list[tuple[int, ...]]:
+        data = self._read(offset, count * layout.size)
+        return list(layout.iter_unpack(data)) if len(data) == count * layout.size else []
+
+    def _offset(self, address: int, what: str) -> int:
+        offset = file_offset(self._segments, address)
+        if offset is None or offset >= self._file.size:
+            raise CorruptElfError(f"{what} points outside the file")
+        return offset
+
+    def _read_segments(self) -> tuple[Segment, ...]:
+        rows = self._table(_SEGMENT[self._bits], self._header.phoff, self._header.phnum)
+        if self._bits == 32:
+            rows = [(kind, flags, at, vaddr, size, memsz, align) for kind, at, vaddr, size, memsz, flags, align in rows]
+        return tuple(map(Segment._make, rows))
+
+    def _read_sections(self) -> tuple[Section | None, Section | None, Section | None]:
+        rows = self._table(_SECTION[self._bits], self._header.shoff, self._header.shnum)
+        kinds = [row[0] for row in rows]
+        dynamic = Section._make(rows[kinds.index(c.SHT_DYNAMIC)]) if c.SHT_DYNAMIC in kinds else None
+        strings = Section._make(rows[dynamic.link]) if dynamic and dynamic.link < len(rows) else None
+        symbols = Section._make(rows[kinds.index(c.SHT_DYNSYM)]) if c.SHT_DYNSYM in kinds else None
+        return dynamic, strings, symbols
+
+    def _padding_note_size(self, segment: Segment) -> int | None:
+        notes = self._read(segment.offset, min(segment.filesz, _MAX_SMALL_TABLE))
+        position = 0
+        while position + _NOTE.size <= len(notes):
+            name_size, size, kind = _NOTE.unpack_from(notes, position)
+            position += _NOTE.size
+            if kind == c.NT_ANDROID_TYPE_PAD_SEGMENT and notes[position : position + name_size] == b"Android\0":
+                return int(size)
+            position += (name_size + 3 & ~3) + (size + 3 & ~3)
+        return None
+
+    def _read_dynamic(self, offset: int, size: int) -> tuple[tuple[int, int], ...]:
+        layout = _DYNAMIC[self._bits]
+        data = self._read(offset, min(size, _MAX_SMALL_TABLE))
+        entries = tuple(layout.iter_unpack(data[: len(data) // layout.size * layout.size]))
+        tags = [entry[0] for entry in entries]
+        return entries[: tags.index(c.DT_NULL)] if c.DT_NULL in tags else entries
+
+    def _read_section_names(self, dynamic: Section, strings: Section) -> Names:
+        try:
+            entries = self._read_dynamic(dynamic.offset, dynamic.size)
+            return _Strings(self._file, strings.offset, strings.size).names(entries)
+        except CorruptElfError as error:
+            self._damage = self._damage or str(error)
+            return Names()
+
+    def _read_hash_start(self, tags: dict[int, int]) -> tuple[int, int | None]:
+        buckets, bloom_words = 0, None
+        if c.DT_GNU_HASH in tags:
+            offset = self._offset(tags[c.DT_GNU_HASH], "DT_GNU_HASH")
+            buckets, bloom_words = self._record(_GNU_HASH_START, offset, "DT_GNU_HASH")
+        if not buckets and c.DT_HASH in tags:
+            (buckets,) = self._record(_SYSV_HASH_START, self._offset(tags[c.DT_HASH], "DT_HASH"), "DT_HASH")
+        return buckets, bloom_words
+
+    def _chain(self, layout: Struct, offset: int, count: int, what: str) -> Iterator[tuple[int, tuple[int, ...]]]:
+        """Records whose last field is the distance to the next one."""
+        for _ in range(min(count, _MAX_VERSIONS)):
+            record = self._record(layout, offset, what)
+            yield offset, record
+            if not record[-1]:
+                break
+            offset += record[-1]
+
+    def _read_needs(self, tags: dict[int, int], strings: _Strings) -> Iterator[VersionNeed]:
+        if c.DT_VERNEED not in tags:
+            return
+        start, total = self._offset(tags[c.DT_VERNEED], "DT_VERNEED"), 0
+        for offset, record in self._chain(_VERNEED, start, tags.get(c.DT_VERNEEDNUM, 0), "DT_VERNEED"):
+            revision, count, file, first, _ = record
+            if revision != 1:  # the linker reads no further
+                yield VersionNeed(revision, "", ())
+                return
+            entries = self._chain(_VERNAUX, offset + first, count, "DT_VERNEED")
+            versions = tuple((index, Version(strings[name], stored)) for _, (stored, index, name, _) in entries)
+            total += len(versions)
+            if total > _MAX_VERSIONS:
+                raise CorruptElfError("DT_VERNEED has more versions than an index can count")
+            yield VersionNeed(revision, strings[file], versions)
+
+    def _read_definitions(self, tags: dict[int, int], strings: _Strings) -> Iterator[VersionDefinition]:
+        if c.DT_VERDEF not in tags:
+            return
+        start = self._offset(tags[c.DT_VERDEF], "DT_VERDEF")
+        for offset, record in self._chain(_VERDEF, start, tags.get(c.DT_VERDEFNUM, 0), "DT_VERDEF"):
+            revision, flags, index, count, stored, first, _ = record
+            version = None
+            if revision == 1 and count:
+                version = Version(strings[self._record(_VERDAUX, offset + first, "DT_VERDEF")[0]], stored)
+            yield VersionDefinition(revision, flags, index, version)
+
+
+class _Strings:
+    """A few strings out of a table that may have megabytes. They tend to lie together."""
+
+    def __init__(self, file: Bytes, offset: int, size: int) -> None:
+        self._file, self._offset, self._size = file, offset, size
+        self._start, self._window = 0, b""
+
+    def __getitem__(self, index: int) -> str:
+        end = self._window.find(0, index - self._start) if index >= self._start else -1
+        if end < 0:
+            if index >= self._size or self._offset + index >= self._file.size:
+                raise CorruptElfError("a name lies outside its string table")
+            self._start = max(index - _MAX_NAME, 0)
+            size = min(index + _MAX_NAME, self._size) - self._start
+            self._window = self._file.read(self._offset + self._start, size)
+            end = self._window.find(0, index - self._start)
+            if end < 0:
+                raise CorruptElfError("a name in its string table does not end")
+        return self._window[index - self._start : end].decode("utf-8", "surrogateescape")
+
+    def names(self, dynamic: tuple[tuple[int, int], ...]) -> Names:
+        entries = [(tag, self[value]) for tag, value in dynamic if tag in _NAME_TAGS]
+        last = dict(entries)
+        needed = tuple(name for tag, name in entries if tag == c.DT_NEEDED)
+        return Names(last.get(c.DT_SONAME), needed, last.get(c.DT_RUNPATH))

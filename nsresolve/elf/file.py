@@ -1,0 +1,73 @@
+"""The interface of both ELF readers."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from functools import cached_property
+from typing import Protocol, Self
+
+from nsresolve.base.errors import Error
+from nsresolve.elf.layout import Layout
+from nsresolve.elf.relocations import Relocation
+from nsresolve.elf.symbols import SymbolTable
+
+
+class CorruptElfError(Error):
+    """A table cannot be read. `linker_message` is set where the linker has words for it; elsewhere it crashes."""
+
+    def __init__(self, cause: str, linker_message: str | None = None) -> None:
+        super().__init__(cause)
+        self.linker_message = linker_message
+
+
+class Bytes(Protocol):
+    @property
+    def size(self) -> int: ...
+
+    def read(self, offset: int, size: int) -> bytes: ...
+
+
+Source = Callable[[], AbstractContextManager[Bytes]]
+"""Opens the file. It is called for each kind of fact, so that thousands of files hold no descriptors."""
+
+
+class ElfFile(ABC):
+    """What one file says, read when first asked for. Any file may be given: its `layout` tells how far it is ELF."""
+
+    def __init__(self, source: Source, layout: Layout | None = None) -> None:
+        self._source = source
+        self.layout = layout or self._read_layout()
+
+    @cached_property
+    def symbols(self) -> SymbolTable:
+        """As much of the table as the file holds."""
+        return self._read_symbols()
+
+    @cached_property
+    def relocations(self) -> tuple[Relocation, ...]:
+        """The first of each pair of symbol and type, in the linker's order. Raises CorruptElfError."""
+        return self._read_relocations()
+
+    @cached_property
+    def relocation_types(self) -> frozenset[int]:
+        """Raises CorruptElfError."""
+        return self._read_relocation_types()
+
+    def load(self) -> Self:
+        """Read every fact now."""
+        _ = self.symbols, self.relocations
+        return self
+
+    @abstractmethod
+    def _read_layout(self) -> Layout: ...
+
+    @abstractmethod
+    def _read_symbols(self) -> SymbolTable: ...
+
+    @abstractmethod
+    def _read_relocations(self) -> tuple[Relocation, ...]: ...
+
+    def _read_relocation_types(self) -> frozenset[int]:
+        return frozenset(relocation.type for relocation in self.relocations)

@@ -1,0 +1,69 @@
+"""The two hash tables through which the linker finds a symbol. A symbol that they do not lead to is not exported."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+_DIGITS_AT_ONCE = 600  # int() may be configured to refuse more than 640 digits
+
+
+def gnu_hash(name: bytes) -> int:
+    """5381, then `hash * 33 + byte` for each byte.
+
+    That is the name read as a number in base 33, so int() can do the loop: once for the high and once for the low
+    halves of the bytes.
+    """
+    if 0 < len(name) <= _DIGITS_AT_ONCE:
+        digits = name.hex()
+        return (16 * int(digits[::2], 33) + int("4v2" + digits[1::2], 33)) & 0xFFFFFFFF  # 5381 in base 33
+    value = 5381
+    for byte in name:
+        value = (value * 33 + byte) & 0xFFFFFFFF
+    return value
+
+
+def sysv_hash(name: bytes) -> int:
+    value = 0
+    for byte in name:
+        value = (value << 4) + byte
+        value = (value ^ (value >> 24) & 0xF0) & 0x0FFFFFFF
+    return value
+
+
+class GnuHash(NamedTuple):
+    first_symbol: int
+    shift: int
+    word_bits: int
+    bloom: Sequence[int]
+    buckets: Sequence[int]
+    chains: Sequence[int]
+
+    def candidates(self, name_hash: int) -> list[int]:
+        """The symbols that may have a name with this hash, in the order in which the linker tries them."""
+        first, shift, bits, bloom, buckets, chains = self
+        found: list[int] = []
+        word = bloom[name_hash // bits & len(bloom) - 1]
+        if word >> name_hash % bits & word >> (name_hash >> shift) % bits & 1:
+            start = buckets[name_hash % len(buckets)]
+            if start and start >= first:
+                for position in range(start - first, len(chains)):
+                    stored = chains[position]
+                    if stored ^ name_hash < 2:
+                        found.append(first + position)
+                    if stored & 1:
+                        break
+        return found
+
+
+class SysvHash(NamedTuple):
+    buckets: Sequence[int]
+    chains: Sequence[int]
+
+    def candidates(self, name_hash: int) -> list[int]:
+        found: list[int] = []
+        index = self.buckets[name_hash % len(self.buckets)]
+        while 0 < index < len(self.chains) and len(found) < len(self.chains):  # a corrupt chain may loop
+            found.append(index)
+            index = self.chains[index]
+        return found

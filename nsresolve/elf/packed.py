@@ -1,0 +1,106 @@
+"""Android's packed relocations (APS2): groups of SLEB128 numbers, in which entries may share fields."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from nsresolve.elf.file import CorruptElfError
+from nsresolve.elf.relocations import split_info
+
+_SHARED_INFO, _SHARED_OFFSET_DELTA, _SHARED_ADDEND, _HAS_ADDEND = 1, 2, 4, 8
+_NUMBER = rb"[\x80-\xff]*+[\x00-\x7f]"
+_LAST_BYTES = bytes(byte < 0x80 for byte in range(256))
+
+
+class _Group(NamedTuple):
+    first: int
+    """The position of its first entry in the table."""
+    shared_info: int | None
+    has_offsets: bool
+    has_addends: bool
+    start: int
+    end: int
+
+
+def _number(data: bytes, position: int = 0) -> tuple[int, int]:
+    """One number, wrapped to 64 bits, and the position after it."""
+    value = shift = 0
+    for byte in data[position : position + 10]:
+        value |= (byte & 0x7F) << shift
+        shift += 7
+        position += 1
+        if byte < 0x80:
+            return (value - (1 << shift) if byte & 0x40 else value) & 0xFFFFFFFFFFFFFFFF, position
+    raise CorruptElfError("its packed relocations end in the middle of a number")
+
+
+def _skip(last_bytes: bytes, position: int, numbers: int) -> int:
+    while numbers:
+        end = position + numbers  # each takes at least a byte, so this never overshoots
+        if end > len(last_bytes):
+            raise CorruptElfError("its packed relocations end in the middle of a group")
+        numbers -= last_bytes.count(1, position, end)
+        position = end
+    return position
+
+
+def _groups(data: bytes, bits: int) -> Iterator[_Group]:
+    if not data.startswith(b"APS2"):
+        raise CorruptElfError("its packed relocations do not start with APS2", "bad android relocation header.")
+    word = (1 << bits) - 1
+    last_bytes = data.translate(_LAST_BYTES)
+    total, position = _number(data, 4)
+    position = _skip(last_bytes, position, 1)
+    done = 0
+    while done < total & word:
+        size, position = _number(data, position)
+        flags, position = _number(data, position)
+        size &= word
+        info = None
+        if flags & _SHARED_OFFSET_DELTA:
+            position = _skip(last_bytes, position, 1)
+        if flags & _SHARED_INFO:
+            info, position = _number(data, position)
+        if flags & _HAS_ADDEND and bits == 32:
+            raise CorruptElfError("its packed REL table has addends", "unexpected r_addend in android.rel section")
+        if flags & _HAS_ADDEND and flags & _SHARED_ADDEND:
+            position = _skip(last_bytes, position, 1)
+        has_offsets = not flags & _SHARED_OFFSET_DELTA
+        has_addends = flags & (_HAS_ADDEND | _SHARED_ADDEND) == _HAS_ADDEND
+        end = _skip(last_bytes, position, size * (has_offsets + (info is None) + has_addends))
+        if size:
+            yield _Group(done, info, has_offsets, has_addends, position, end)
+        done += size
+        position = end
+
+
+def _infos_in(data: bytes, group: _Group, info_pattern: bytes) -> list[bytes]:
+    entry = _NUMBER * group.has_offsets + info_pattern + _NUMBER * group.has_addends
+    return re.compile(entry, re.DOTALL).findall(data, group.start, group.end)
+
+
+def packed_infos(data: bytes, bits: int) -> Iterator[tuple[int, int]]:
+    """(position, r_info) for each entry; once for a group whose entries share it."""
+    word = (1 << bits) - 1
+    for group in _groups(data, bits):
+        if group.shared_info is not None:
+            yield group.first, group.shared_info & word
+        else:
+            for position, encoded in enumerate(_infos_in(data, group, b"(" + _NUMBER + b")"), group.first):
+                yield position, _number(encoded)[0] & word
+
+
+def packed_types(data: bytes, bits: int) -> set[int]:
+    """The types in use, without decoding each entry: the type is in the leading bytes of r_info."""
+    leading_bytes = rb"(?=([\x80-\xff]{0,%d}.))" % (4 if bits == 64 else 1) + _NUMBER
+    infos: set[int] = set()
+    heads: set[bytes] = set()
+    for group in _groups(data, bits):
+        if group.shared_info is not None:
+            infos.add(group.shared_info)
+        else:
+            heads.update(_infos_in(data, group, leading_bytes))
+    infos.update(_number(head + b"\0")[0] for head in heads)
+    return {split_info(info, bits)[1] for info in infos}
