@@ -1,0 +1,2 @@
+
+com.android.vndk.v33
