@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from nsresolve.base.release import Release
 
+FORMAT_VERSION = 1  # of the YAML and JSON forms
 WHITESPACE = " \t\n\v\f\r"  # what the linker trims; `str.strip` alone would take more
 
 ADDITIONAL_NAMESPACES = "additional.namespaces"

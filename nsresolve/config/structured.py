@@ -8,7 +8,6 @@ from nsresolve.config.model import DEFAULT, DirMapping, Origin
 from nsresolve.config.settings import Setting, SettingsFile, SettingsSection
 from nsresolve.config.yaml_nodes import Value, parse, quoted
 
-FORMAT_VERSION = 1
 _ENVELOPE_VERSION = 1  # `schema`, which the JSON output of every command has
 
 
@@ -29,7 +28,7 @@ def read_structured(text: str, source: str, release: Release) -> SettingsFile:
 def _check_versions(root: Value) -> None:
     """Before anything else, since a newer file may well have keys that are unknown here."""
     for key, value in root.entries():
-        known = {"version": FORMAT_VERSION, "schema": _ENVELOPE_VERSION}.get(key.text())
+        known = {"version": keys.FORMAT_VERSION, "schema": _ENVELOPE_VERSION}.get(key.text())
         if known is not None and value.number() != known:
             advice = "upgrade nsresolve" if value.number() > known else "there is no such version"
             raise value.mistake(f"{key.text()} {value.number()} is not supported, only {known}; {advice}")

@@ -1,0 +1,147 @@
+"""The files that the generator would write, each worked out when it is asked for."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import Literal, NamedTuple
+
+from nsresolve.base.notices import Notices
+from nsresolve.base.release import Release
+from nsresolve.config.apex_module import ApexModule
+from nsresolve.config.derive.draft import Abort, rule
+from nsresolve.config.derive.inputs import Apex, Inputs, Variant
+from nsresolve.config.derive.place import Place
+from nsresolve.config.derive.resolver import Resolver
+from nsresolve.config.derive.rules import Rules, rules_for
+from nsresolve.config.derive.sections import MAIN_SECTIONS, apex_section, directories
+from nsresolve.config.model import Config, DirMapping, Section
+from nsresolve.config.settings import link_fault
+from nsresolve.storage.filesystem import FileSystem
+
+_MAIN_FILE = "/linkerconfig/ld.config.txt"
+
+
+class ApexLibraries(NamedTuple):
+    """A line of apex.libraries.config.txt: what an app's class loader may take from an APEX."""
+
+    kind: Literal["jni", "public"]
+    namespace: str
+    libraries: tuple[str, ...]
+
+
+class Derivation:
+    """`apexes` are the active modules, already mounted in `fs`."""
+
+    def __init__(
+        self,
+        fs: FileSystem,
+        properties: Mapping[str, str],
+        apexes: Sequence[ApexModule],
+        release: Release,
+        notices: Notices,
+    ) -> None:
+        rules = rules_for(release)
+        self._release, self._has_generator = release, rules is not None
+        self._inputs = Inputs(fs, properties, apexes, rules or Rules(), notices)
+        self._apex_files: dict[str, Config | None] = {}
+
+    @property
+    def variant(self) -> str:
+        """`base`, `legacy`, `VNDK-lite` or `recovery`."""
+        return self._inputs.variant.value
+
+    def main(self) -> Config | None:
+        """None before Android 11, and, with a notice, where the generator would abort."""
+        return self._main
+
+    def apex(self, name: str) -> Config | None:
+        """The file for the executables of an APEX. None if it gets none."""
+        if name not in self._apex_files:
+            apex = next((apex for apex in self._apexes_served() if apex.module.name == name), None)
+            has_executables = apex and self._inputs.exists(f"{apex.module.mount_point}/bin")
+            self._apex_files[name] = self._apex_file(apex) if apex and has_executables else None
+        return self._apex_files[name]
+
+    def apex_libraries(self) -> tuple[ApexLibraries, ...]:
+        """Empty before Android 12."""
+        lines = (
+            line
+            for apex in (() if self._inputs.rules.built_in_lists else self._apexes_served())
+            for line in (
+                ApexLibraries("jni", apex.module.namespace, apex.module.jni_libs),
+                ApexLibraries("public", apex.module.namespace, apex.public_libs),
+            )
+        )
+        return tuple(line for line in lines if line.libraries)
+
+    def _apexes_served(self) -> Sequence[Apex]:
+        """The main file is written first, so nothing follows if that aborts."""
+        return self._inputs.apexes if self._main and self._inputs.variant is not Variant.RECOVERY else ()
+
+    @cached_property
+    def _main(self) -> Config | None:
+        if not self._has_generator:
+            return None
+        inputs = self._inputs
+        if inputs.variant is Variant.VNDK_LITE and not inputs.rules.vndk_lite:
+            self._note_abort(_MAIN_FILE, f"ro.vndk.lite is true, which {self._release.title} does not support")
+            return None
+        if inputs.variant in (Variant.BASE, Variant.VNDK_LITE) and not inputs.treble:
+            inputs.notices.add(
+                "linkerconfig-without-vndk",
+                f"no VNDK APEX is active ({inputs.vendor_vndk.apex} is expected), "
+                "so linkerconfig generates no [vendor] section and no sphal namespace",
+            )
+        origin = rule(f"{self.variant} directory table")
+        mappings = tuple(DirMapping(section, directory, origin) for directory, section in directories(inputs))
+        mapped = {mapping.section for mapping in mappings}
+        places = [Place(inputs, name) for name in MAIN_SECTIONS if name in mapped]
+        try:
+            resolvers = {place.section: Resolver(place, MAIN_SECTIONS[place.section](place)) for place in places}
+        except Abort as cause:
+            self._note_abort(_MAIN_FILE, str(cause))
+            return None
+        return Config(_MAIN_FILE, mappings, _LazySections(resolvers), derived=True)
+
+    def _apex_file(self, apex: Apex) -> Config | None:
+        name, place = apex.module.name, Place(self._inputs, apex=apex)
+        path = f"/linkerconfig/{name}/ld.config.txt"
+        try:
+            section = _section(path, name, Resolver(place, apex_section(place, apex)))
+        except Abort as cause:
+            self._note_abort(path, str(cause))
+            return None
+        mapping = DirMapping(name, f"{apex.module.mount_point}/bin", rule("every APEX with a bin directory"))
+        return Config(path, (mapping,), {name: section}, derived=True)
+
+    def _note_abort(self, path: str, cause: str) -> None:
+        self._inputs.notices.add("linkerconfig-aborts", f"linkerconfig would abort and write no {path}: {cause}")
+
+
+def _section(path: str, name: str, resolver: Resolver) -> Section:
+    namespaces = resolver.resolve()
+    declared = [namespace.name for namespace in namespaces]
+    faults = (link_fault(namespace.name, link, declared) for namespace in namespaces for link in namespace.links)
+    error = next((f"{path}: error: {fault}" for fault in faults if fault), None)
+    return Section(name, namespaces, error=error, origin=rule(f"section {name}"))
+
+
+class _LazySections(Mapping[str, Section]):
+    def __init__(self, resolvers: dict[str, Resolver]) -> None:
+        self._sections: dict[str, Resolver | Section] = dict(resolvers)
+
+    def __getitem__(self, name: str) -> Section:
+        section = self._sections[name]
+        if isinstance(section, Resolver):
+            section = self._sections[name] = _section(_MAIN_FILE, name, section)
+        return section
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._sections
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._sections)
+
+    def __len__(self) -> int:
+        return len(self._sections)
