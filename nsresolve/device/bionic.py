@@ -1,0 +1,57 @@
+"""Bionic lives in the runtime APEX and is reached through symlinks; dumps lose either."""
+
+from __future__ import annotations
+
+from nsresolve.base.notices import Notices
+from nsresolve.config.apex_module import ApexModule
+from nsresolve.device.apex import ActiveApex
+from nsresolve.device.views import folder_at, node_at, placed
+from nsresolve.storage.filesystem import FileSystem
+from nsresolve.storage.memory import MemoryDirectory, MemoryFile, MemorySymlink
+from nsresolve.storage.tree import Kind, Node
+
+RUNTIME = "com.android.runtime"
+STAND_IN = "stand-in"
+"""The `form` of a module that the image lacks, and that something else plays."""
+
+_LIBRARIES = ("libc.so", "libdl.so", "libdl_android.so", "libm.so")
+_LINKERS = ("linker", "linker64", "linker_asan", "linker_asan64", "linker_hwasan64")
+_VISIBLE = b"\x10\x01"  # a linker.config.pb that says `visible: true`
+
+
+def runtime_stand_in(fs: FileSystem, notices: Notices) -> ActiveApex | None:
+    """The runtime module, made of the copy of bionic that the device uses until that module is mounted."""
+    content: Node = MemoryDirectory()
+    for lib in ("lib", "lib64"):
+        if fs.file(f"/system/{lib}/bootstrap/libc.so") and (bootstrap := fs.directory(f"/system/{lib}/bootstrap")):
+            content = placed(content, f"{lib}/bionic", bootstrap.node)
+    if not content.children():
+        return None
+    for name in _LINKERS:
+        if linker := fs.entry(f"/system/bin/bootstrap/{name}"):
+            content = placed(content, f"bin/{name}", linker.node)
+    content = placed(content, "etc/linker.config.pb", MemoryFile(_VISIBLE))
+    notices.add("runtime-stand-in", f"the image has no readable {RUNTIME}; its bootstrap bionic stands in for it")
+    return ActiveApex(ApexModule(RUNTIME, f"/system/apex/{RUNTIME}", "system", STAND_IN), content)
+
+
+def restore_links(root: Node, runtime: Node, notices: Notices) -> Node:
+    """Put back the links from `/system` into the runtime module, if an extractor dropped or emptied them all."""
+    links = {f"bin/{name}": f"bin/{name}" for name in _LINKERS}
+    for lib in ("lib", "lib64"):
+        links |= {f"{lib}/{name}": f"{lib}/bionic/{name}" for name in (*_LIBRARIES, "hwasan/libc.so")}
+    lost = [path for path in links if _is_lost(node_at(root, f"system/{path}"))]
+    has_libc = any(f"{lib}/libc.so" not in lost for lib in ("lib", "lib64"))
+    for path in () if has_libc else lost:
+        if folder_at(root, f"system/{path.partition('/')[0]}") and node_at(runtime, links[path]):
+            root = placed(root, f"system/{path}", MemorySymlink(f"/apex/{RUNTIME}/{links[path]}"))
+            notices.add(
+                "bionic-links-restored",
+                f"the symlinks from /system into {RUNTIME} were lost and have been put back; "
+                "other symlinks that this dump lost cannot be",
+            )
+    return root
+
+
+def _is_lost(node: Node | None) -> bool:
+    return node is None or (node.kind is Kind.FILE and node.size == 0)
