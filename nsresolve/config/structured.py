@@ -36,11 +36,9 @@ def _check_versions(root: Value) -> None:
 
 def _mapping(value: Value, source: str) -> DirMapping:
     fields = value.fields(("dir", "section"))
-    directory = _carried(fields["dir"], "+=").rstrip("/")
+    directory = _untrimmed(fields["dir"], "+=").rstrip("/")
     if not directory:
         raise fields["dir"].mistake('"dir" must name a directory below "/"; the linker ignores any other')
-    if directory[0] in keys.WHITESPACE:
-        raise fields["dir"].mistake('"dir" starts with a space, which ld.config.txt cannot carry')
     return DirMapping(_name(fields["section"]), directory, Origin(source, value.line))
 
 
@@ -53,11 +51,15 @@ def _carried(value: Value, *separators: str) -> str:
     return text
 
 
+def _untrimmed(value: Value, *separators: str) -> str:
+    text = _carried(value, *separators)
+    if text != text.strip(keys.WHITESPACE):
+        raise value.mistake(f"{quoted(text)} starts or ends with a space, which ld.config.txt cannot carry")
+    return text
+
+
 def _name(value: Value, *separators: str) -> str:
-    name = _carried(value, "=", *separators)
-    if name != name.strip(keys.WHITESPACE):
-        raise value.mistake(f"{quoted(name)} starts or ends with a space, which ld.config.txt cannot carry")
-    return name
+    return _untrimmed(value, "=", *separators)
 
 
 class _SectionReader:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from nsresolve.base.release import Release
 from nsresolve.config import keys
-from nsresolve.config.model import Config, LinkConfig, NamespaceConfig, Section
+from nsresolve.config.model import Config, DirMapping, LinkConfig, NamespaceConfig, Section
 
 if TYPE_CHECKING:
     from nsresolve.config.derive import ApexLibraries
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 def to_text(config: Config, release: Release) -> str:
     """In the syntax of that release's linker. A section that the linker would discard keeps its fault."""
-    lines = [f"dir.{mapping.section} = {mapping.directory}" for mapping in config.mappings]
+    lines = [f"dir.{mapping.section} = {_directory(mapping)}" for mapping in config.mappings]
     for section in _present(config):
         lines += ["", f"[{section.name}]"]
         if section.enable_target_sdk_version:
@@ -24,6 +24,11 @@ def to_text(config: Config, release: Release) -> str:
         for namespace in section.namespaces:
             lines += ["", *_namespace_lines(namespace, release)]
     return "".join(f"{line.rstrip(' ')}\n" for line in lines)
+
+
+def _directory(mapping: DirMapping) -> str:
+    """A slash keeps a final space from being trimmed."""
+    return mapping.directory + "/" * _has_outer_space(mapping.directory)
 
 
 def _present(config: Config) -> Iterator[Section]:
@@ -71,7 +76,7 @@ def to_document(config: Config) -> dict[str, Any]:
     """The data of the YAML and JSON forms. What is false or empty is left out."""
     return {
         "version": keys.FORMAT_VERSION,
-        "mappings": [{"dir": mapping.directory, "section": mapping.section} for mapping in config.mappings],
+        "mappings": [{"dir": _directory(mapping), "section": mapping.section} for mapping in config.mappings],
         "sections": {section.name: _section_document(section) for section in _present(config)},
     }
 

@@ -71,11 +71,11 @@ def _system(place: Place) -> Iterator[Draft]:
 def _partition(place: Place) -> Iterator[Draft]:
     if place.is_lite:
         yield android11.lite_vendor_default(place)
-        return
-    yield (treble.vendor if place.section == "vendor" else treble.product)(place, DEFAULT)
-    if place.vndk.version:
-        yield treble.vndk(place)
-    yield platform.system(place)
+    else:
+        yield (treble.vendor if place.section == "vendor" else treble.product)(place, DEFAULT)
+        if place.vndk.version:
+            yield treble.vndk(place)
+        yield platform.system(place)
     if place.section == "vendor" and place.rules.partition_namespaces:
         yield treble.rs(place)
     if place.inputs.core_variant:
