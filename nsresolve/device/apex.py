@@ -44,11 +44,13 @@ class Packages:
         if isinstance(entry.node, Package):
             return entry.node
         if entry.node not in self._opened:
-            self._opened[entry.node] = open_package(entry.node, lambda cause: _report(entry.path, cause, self._notices))
+            self._opened[entry.node] = open_package(
+                entry.node, lambda cause: report_unreadable(entry.path, cause, self._notices)
+            )
         return self._opened[entry.node]
 
 
-def _report(source: str, cause: str, notices: Notices) -> None:
+def report_unreadable(source: str, cause: str, notices: Notices) -> None:
     if cause == LFS_CAUSE:
         notices.add(*LFS_NOTICE)
     else:
@@ -70,7 +72,7 @@ def activate(
     active |= _already_mounted(fs, active)
     unreadable = [each for each in unreadable if each.name not in active]
     for each in unreadable:
-        _report(each.source, each.cause, notices)
+        report_unreadable(each.source, each.cause, notices)
     return Activation(dict(sorted(active.items())), tuple(unreadable))
 
 

@@ -47,7 +47,7 @@ def open_device(
     if platform is not None:
         from nsresolve.device.profile import read_profile
 
-        layouts.append(read_profile(platform, notices))
+        layouts.append(read_profile(os.fspath(platform), notices))
     parts, fragments = gather(layouts, notices)
     has_system = "system" in parts
     incomplete = [name for name in fragments if name not in parts]
@@ -104,7 +104,7 @@ def _describe(layouts: Sequence[Layout], mounts: Mounts, has_system: bool, notic
     remarks = [layout.remark for layout in layouts if layout.remark]
     for holder in ("system", "vendor"):
         if names := [partition.name for partition in mounts.partitions if partition.inside == holder]:
-            remarks.append(f"{' and '.join(names)} {'is' if len(names) == 1 else 'are'} inside {holder}")
+            remarks.append(f"{_listed(names)} {'is' if len(names) == 1 else 'are'} inside {holder}")
     if remarks:
         notices.add("layout", "; ".join(remarks))
     if ramdisks := [f"{name}/" for layout in layouts for name in layout.ramdisks]:
@@ -112,8 +112,12 @@ def _describe(layouts: Sequence[Layout], mounts: Mounts, has_system: bool, notic
     if absent := [name for name in mounts.absent if name in CODE_PARTITIONS and (has_system or name == "odm")]:
         notices.add(
             "partition-absent",
-            f"the image links to {' and '.join(absent)}, which it lacks; a library that is not found may be there",
+            f"the image links to {_listed(absent)}, which it lacks; a library that is not found may be there",
         )
+
+
+def _listed(names: Sequence[str]) -> str:
+    return f"{', '.join(names[:-1])} and {names[-1]}" if len(names) > 1 else names[0]
 
 
 def _level_of_the_rest(fs: FileSystem, notices: Notices) -> int:

@@ -6,7 +6,7 @@ as in a shell. Sanitizer runtimes, whose names depend on the architecture, are a
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 FIRST_VNDK_CORE = 28
 """Before this level a vendor process could load any library of `/system`."""
@@ -153,6 +153,7 @@ _PUBLIC = {
     (29, 36): "libamidi libbinder_ndk",
     (31, 36): "libicu libnativehelper",
 }
+_VNDK_RUNTIMES = {"scudo": 32, "scudo_minimal": 32, "ubsan_minimal": 29}  # with the last level that has each
 _SANITIZER_TARGETS = {32: ("arm", "i686"), 64: ("aarch64", "riscv64", "x86_64")}
 
 
@@ -165,7 +166,8 @@ def vndk_sp(level: int) -> list[str]:
 
 
 def vndk_core(level: int) -> list[str]:
-    return _names(_VNDK_CORE, level)
+    kinds = [kind for kind, last in _VNDK_RUNTIMES.items() if level <= last]
+    return _names(_VNDK_CORE, level) + _runtimes(kinds, 32) + _runtimes(kinds, 64)
 
 
 def vndk_private(level: int) -> list[str]:
@@ -178,7 +180,10 @@ def public(level: int) -> list[str]:
 
 
 def sanitizers(bits: int) -> list[str]:
-    kinds = ("asan", "ubsan_standalone", "hwasan") if bits == 64 else ("asan", "ubsan_standalone")
+    return _runtimes(("asan", "ubsan_standalone", "hwasan") if bits == 64 else ("asan", "ubsan_standalone"), bits)
+
+
+def _runtimes(kinds: Sequence[str], bits: int) -> list[str]:
     return [f"libclang_rt.{kind}-{target}-android.so" for kind in kinds for target in _SANITIZER_TARGETS[bits]]
 
 

@@ -91,7 +91,7 @@ def _from_volumes(node: Node, source: str, forced: str | None, notices: Notices)
         elif name in (*PARTITIONS, ROOT) and len(volumes) > 1:
             layout = as_partition(root, name, origin)
         else:
-            layout = recognise(root, name, origin)
+            layout = recognise(root, name, origin) or _in_only_folder(root, origin)
         if layout is None and len(volumes) > 1 and re.fullmatch(r"(my|mi|tr)_\w+", name):
             layout = Layout((Part(name, root, origin),))
         unknown += [] if layout else [name]
@@ -108,6 +108,12 @@ def _from_volumes(node: Node, source: str, forced: str | None, notices: Notices)
     if unknown and not forced:
         notices.add("partition-unknown", f"{source}: no mount point is known for {', '.join(unknown)}; left out")
     return _mended(Layout(tuple(parts.values())), notices, always=False)
+
+
+def _in_only_folder(root: Node, source: str) -> Layout | None:
+    """A zip of a dump tends to wrap it in one folder."""
+    entries = [(name, node) for name, node in root.children().items() if name != "__MACOSX"]
+    return recognise(entries[0][1], entries[0][0], f"{source}/{entries[0][0]}") if len(entries) == 1 else None
 
 
 def _images_beside(folder: Node, source: str, layout: Layout, notices: Notices) -> tuple[Part, ...]:

@@ -62,7 +62,8 @@ class Amended(DirectoryView):
 
     def __init__(self, inner: Node, changes: Mapping[str, Node | None]) -> None:
         if isinstance(inner, Amended):
-            inner, changes = inner.inner, {**inner._changes, **changes}
+            changes = {**inner._changes, **changes}
+            inner = inner.inner
         super().__init__(inner)
         self._changes = changes
 
