@@ -1,1 +1,53 @@
-"""A model of Android's dynamic linker and its namespaces."""
+"""A model of Android's dynamic linker and its namespaces. What `__all__` lists is the public interface."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from nsresolve.base.version import __version__
+
+if TYPE_CHECKING:
+    from nsresolve.base.errors import Error, InputError
+    from nsresolve.base.notices import Notice
+    from nsresolve.linker.faults import Cause, LinkError, UnknownError
+    from nsresolve.linker.flags import RTLD
+    from nsresolve.linker.image import Image, open_image
+    from nsresolve.linker.namespace import SharedObject
+    from nsresolve.linker.process import Process
+
+__all__ = [
+    "RTLD",
+    "Cause",
+    "Error",
+    "Image",
+    "InputError",
+    "LinkError",
+    "Notice",
+    "Process",
+    "SharedObject",
+    "UnknownError",
+    "__version__",
+    "open_image",
+]
+
+# Imported on first use, so that a command pays only for what it needs.
+_HOMES = {
+    "base.errors": ("Error", "InputError"),
+    "base.notices": ("Notice",),
+    "linker.faults": ("Cause", "LinkError", "UnknownError"),
+    "linker.flags": ("RTLD",),
+    "linker.image": ("Image", "open_image"),
+    "linker.namespace": ("SharedObject",),
+    "linker.process": ("Process",),
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        for module, names in _HOMES.items():
+            if name in names:
+                globals()[name] = getattr(import_module(f"nsresolve.{module}"), name)
+                return globals()[name]
+        raise AttributeError(f"module 'nsresolve' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return __all__

@@ -9,7 +9,8 @@ from functools import cached_property
 from typing import Protocol, Self
 
 from nsresolve.base.errors import Error
-from nsresolve.elf.layout import Layout
+from nsresolve.elf.constants import VER_FLG_BASE
+from nsresolve.elf.layout import Layout, Version
 from nsresolve.elf.relocations import Relocation
 from nsresolve.elf.symbols import SymbolTable
 
@@ -54,6 +55,18 @@ class ElfFile(ABC):
     def relocation_types(self) -> frozenset[int]:
         """Raises CorruptElfError."""
         return self._read_relocation_types()
+
+    @cached_property
+    def defined_versions(self) -> dict[Version, int]:
+        """The index of each version that the file defines, its own name aside."""
+        records = reversed(self.layout.version_definitions)
+        return {r.version: r.number for r in records if r.version and not r.flags & VER_FLG_BASE}
+
+    @cached_property
+    def versions(self) -> dict[int, Version]:
+        """By index: those that it needs and those that it defines."""
+        needed = {index: version for need in self.layout.version_needs for index, version in need.versions}
+        return needed | {index: version for version, index in self.defined_versions.items()}
 
     def load(self) -> Self:
         """Read every fact now."""

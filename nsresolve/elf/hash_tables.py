@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from array import array
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -38,6 +39,9 @@ class GnuHash(NamedTuple):
     bloom: Sequence[int]
     buckets: Sequence[int]
     chains: Sequence[int]
+
+    def chain_bytes(self) -> bytes:
+        return bytes(self.chains if isinstance(self.chains, memoryview) else array("I", self.chains))
 
     def candidates(self, name_hash: int) -> list[int]:
         """The symbols that may have a name with this hash, in the order in which the linker tries them."""

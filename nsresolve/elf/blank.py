@@ -1,0 +1,21 @@
+"""Facts for a file that is not there to read."""
+
+from __future__ import annotations
+
+from contextlib import nullcontext
+
+from nsresolve.elf.direct import read_elf
+from nsresolve.elf.file import ElfFile
+from nsresolve.elf.layout import Layout, Names
+
+
+class _Nothing:
+    size = 0
+
+    def read(self, offset: int, size: int) -> bytes:
+        return b""
+
+
+def blank_elf(names: Names = Names(), size: int = 1) -> ElfFile:  # noqa: B008  (immutable)
+    """It has these names, and no symbols or relocations."""
+    return read_elf(lambda: nullcontext(_Nothing()), Layout(size, b"", section_names=names, names=names))

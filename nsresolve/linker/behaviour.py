@@ -1,0 +1,272 @@
+"""How the linkers of Android 8 to 16 differ: one frozen record for each release.
+
+The defaults describe Android 8.0, and each later release lists what it changed. Wordings are the linker's own
+printf formats.
+"""
+
+from __future__ import annotations
+
+from typing import Any, Literal, NamedTuple
+
+from nsresolve.base.release import Release
+from nsresolve.elf import constants as c
+
+FUTURE_SDK = 10000
+"""The target SDK of a process that has set none."""
+
+_DOC = "https://android.googlesource.com/platform/bionic/+/%s/android-changes-for-ndk-developers.md"
+_MACHINES = {c.EM_386: "EM_386", c.EM_AARCH64: "EM_AARCH64", c.EM_ARM: "EM_ARM", c.EM_X86_64: "EM_X86_64"}
+_TAGS = frozenset({
+    *range(c.DT_NEEDED, c.DT_RPATH), *range(c.DT_SYMBOLIC, c.DT_FLAGS + 1), c.DT_PREINIT_ARRAY, c.DT_PREINIT_ARRAYSZ,
+    *range(c.DT_ANDROID_REL, c.DT_ANDROID_RELASZ + 1), c.DT_GNU_HASH, c.DT_VERSYM,
+    *range(c.DT_RELACOUNT, c.DT_VERNEEDNUM + 1),
+})  # fmt: skip
+_TAGS_9 = _TAGS | {c.DT_ANDROID_RELR, c.DT_ANDROID_RELRSZ, c.DT_ANDROID_RELRENT, c.DT_ANDROID_RELRCOUNT}
+_TAGS_10 = _TAGS_9 | {c.DT_TLSDESC_GOT, c.DT_TLSDESC_PLT}
+_BRANCH_PROTECTION_TAGS = frozenset({0x70000001, 0x70000003, 0x70000005})
+_MEMTAG_TAGS = frozenset({0x70000009, 0x7000000B, 0x7000000C, 0x7000000D, 0x7000000F})
+_OLD_RELOCATIONS = {"arm": frozenset({3}), "arm64": frozenset({258, 259, 260, 261, 262})}
+_BAD_DYNAMIC = '"%s" .dynamic section has invalid '
+_DYNAMIC_OFFSET_WARNING = _BAD_DYNAMIC + "offset: 0x%x (expected to match PT_DYNAMIC offset 0x%x)"
+_DYNAMIC_SIZE_WARNING = _BAD_DYNAMIC + "size: 0x%x (expected to match PT_DYNAMIC filesz 0x%x)"
+_WRITABLE_CODE = '"%s" has load segments that are both writable and executable'
+_UNDERALIGNED = 'error: "%(path)s": executable\'s TLS segment is underaligned: alignment is %(alignment)d'
+
+
+class Behaviour(NamedTuple):
+    # Choosing and reading the configuration
+    reads_ld_config_file_variable: bool = False
+    reads_variant_configs: bool = False
+    """ld.config.<abi>.txt and ld.config.<VNDK version>.txt."""
+    reads_generated_config: bool = False
+    warns_without_generated_config: bool = False
+    apex_etc_config: Literal["never", "directly in bin", "below bin"] = "never"
+    asan_ignores_config: bool = True
+    has_hwasan: bool = False
+    fallback_directories: tuple[str, ...] = ("/system", "/vendor")
+    resolves_mappings: bool = False
+    resolves_permitted_paths: bool = True
+    exports_default: bool = False
+    path_variables: tuple[str, ...] = ("LIB", "SDK_VER")
+    runpath_has_lib: bool = False
+    keeps_collapsed_paths: bool = False
+    bootstrap_libraries: Literal["never", "before search paths", "before system"] = "never"
+
+    # Loading
+    drops_empty_preloads: bool = False
+    needs_phdr: bool = False
+    shares_globals: Literal["never", "after discovery", "on discovery"] = "never"
+    shares_vdso: bool = False
+    linker_path_is_interpreter: bool = False
+    crossing_a_link: Literal["nested request", "linked first", "linked in order"] = "nested request"
+    restores_error: bool = False
+    exempt_list_loads_in_default: bool = False
+    exempt_list_can_be_disabled: bool = True
+    exempt_extras: frozenset[str] = frozenset({"libvorbisidec.so", "libskia.so"})
+    icu_apex: str | None = None
+    sanitizer_path_skips_loaded: bool = False
+    zip_uses_page_size: bool = False
+    logs_inaccessible_as_warning: bool = False
+    replaces_anonymous_namespace: bool = False
+    links_all_libraries: bool = False
+
+    # ELF checks
+    machine_names: dict[int, str] = {**_MACHINES, c.EM_MIPS: "EM_MIPS"}  # noqa: RUF012  (never changed)
+    known_tags: frozenset[int] = _TAGS
+    known_arm64_tags: frozenset[int] = frozenset()
+    known_flags_1: int = c.DF_1_NOW | c.DF_1_GLOBAL | c.DF_1_NODELETE | c.DF_1_PIE
+    checks_padding_note: bool = False
+    checks_note_bounds: bool = False
+    warns_of_odd_alignment: bool = False
+    checks_page_alignment: bool = False
+    has_16k_compat_mode: bool = False
+    checks_versions_before_linking: bool = False
+
+    # Symbols
+    tls: Literal["unknown", "refused", "strict", "supported"] = "unknown"
+    """`strict` also refuses a TLS symbol in a relocation that is not for TLS."""
+    tls_alignment_counts_skew: bool = False
+    riscv_has_tlsdesc: bool = False
+    extra_relocations: dict[str, frozenset[int]] = {  # noqa: RUF012
+        **_OLD_RELOCATIONS,
+        "arm64": _OLD_RELOCATIONS["arm64"] | {1030, 1031},
+    }
+    secondary_members_expose_children: bool = True
+    dlsym_skips_group_of_global_caller: bool = True
+
+    # Wordings
+    doc: str = _DOC % "master"
+    gated_warning: str = "%(message)s"
+    config_error: str = 'error reading config file "%s" for "%s" (will use default configuration): %s'
+    not_a_directory: str = 'Warning: "%s" is not a directory (excluding from path)'
+    ignoring: str = ""
+    not_pie: str = '"%(argv0)s": error: Android 5.0 and later only support position-independent executables (-fPIE).'
+    names_requester: bool = False
+    exempt_warning: str = (
+        'library "%s" ("%s") needed or dlopened by "%s" is not accessible for the namespace "%s" - the access is '
+        "temporarily granted as a workaround for http://b/26394120, note that the access will be removed in future "
+        "releases of Android."
+    )
+    no_soname: str = '%s: is missing DT_SONAME will use basename as a replacement: "%s"'
+    bad_magic: str = '"%(path)s" has bad ELF magic'
+    wrong_machine: str = '"%(path)s" has unexpected e_machine: %(found)d'
+    shentsize_warning: str | None = None
+    dynamic_offset_warning: str | None = None
+    dynamic_size: str = _BAD_DYNAMIC + "size: 0x%x, expected to match PT_DYNAMIC filesz: 0x%x"
+    dynamic_size_warning: str | None = None
+    padding_note: str = '"%s" NT_ANDROID_TYPE_PAD_SEGMENT note has unexpected n_descsz: %d'
+    writable_code: str = '"%s": W + E load segments are not allowed'
+    writable_code_warning: str | None = None
+    unsupported_flags: str = '"%s" has unsupported flags DT_FLAGS_1=0x%x'
+    unused_tag: str = '"%(path)s" unused DT entry: type 0x%(tag)x arg 0x%(value)x'
+    text_relocations_link: bool = False
+    tls_underaligned: str = _UNDERALIGNED + ", needs to be at least %(minimum)d for %(arch)s Bionic"
+    copy_relocation_names: dict[str, str | None] = {  # noqa: RUF012
+        "arm": "R_ARM_COPY",
+        "arm64": "R_AARCH64_COPY",
+        "x86": None,
+        "x86_64": None,
+    }
+    """`COPY` where there is no entry. None: the type is unknown."""
+    unknown_relocation: str = "unknown reloc type %(type)d @ 0x0 (%(position)d)"
+    unknown_weak_relocation: str | None = "unknown weak reloc type %(type)d @ 0x0 (%(position)d)"
+    local_tls: str = (
+        'unexpected TLS reference to local symbol "%(name)s": sym type %(symbol_type)d, rel type %(type)d '
+        '(idx %(position)d of "%(path)s")'
+    )
+    local_tls_section: str | None = None
+
+
+_CHANGES: dict[Release, dict[str, Any]] = {
+    Release.ANDROID_8_1: dict(
+        reads_ld_config_file_variable=True,
+        asan_ignores_config=False,
+        resolves_permitted_paths=False,
+        exports_default=True,
+        needs_phdr=True,
+        shares_globals="after discovery",
+        crossing_a_link="linked first",
+        sanitizer_path_skips_loaded=True,
+        wrong_machine='"%(path)s" has unexpected e_machine: %(found)d (%(found_name)s)',
+        text_relocations_link=True,
+    ),
+    Release.ANDROID_9: dict(
+        reads_variant_configs=True,
+        fallback_directories=("/system", "/odm", "/vendor"),
+        path_variables=("LIB", "SDK_VER", "VNDK_VER"),
+        drops_empty_preloads=True,
+        shares_vdso=True,
+        crossing_a_link="linked in order",
+        restores_error=True,
+        links_all_libraries=True,
+        known_tags=_TAGS_9,
+        tls="refused",
+        dlsym_skips_group_of_global_caller=False,
+        gated_warning=(
+            "Warning: %(message)s and will not work when the app moves to API level %(gate)d or later "
+            "(%(doc)s#%(anchor)s) (allowing for now because this app's target API level is still %(target)d)"
+        ),
+        config_error='Warning: couldn\'t read "%s" for "%s" (using default configuration instead): %s',
+        not_a_directory='Warning: "%s" is not a directory (ignoring)',
+        ignoring=" (ignoring)",
+        exempt_warning='library "%s" ("%s") needed or dlopened by "%s" is not accessible by namespace "%s"',
+        no_soname='"%s" has no DT_SONAME (will use %s instead)',
+        shentsize_warning='"%s" has unsupported e_shentsize 0x%x (expected 0x%x)',
+        dynamic_offset_warning=_DYNAMIC_OFFSET_WARNING,
+        dynamic_size_warning=_DYNAMIC_SIZE_WARNING,
+        writable_code='"%s": W+E load segments are not allowed',
+        writable_code_warning=_WRITABLE_CODE,
+        unsupported_flags='Warning: "%s" has unsupported flags DT_FLAGS_1=0x%x (ignoring unsupported flags)',
+        unused_tag='Warning: "%(path)s" unused DT entry: %(name)s (type 0x%(tag)x arg 0x%(value)x) (ignoring)',
+    ),
+    Release.ANDROID_10: dict(
+        apex_etc_config="directly in bin",
+        resolves_mappings=True,
+        runpath_has_lib=True,
+        keeps_collapsed_paths=True,
+        exempt_list_loads_in_default=True,
+        exempt_extras=frozenset({"libvorbisidec.so"}),
+        icu_apex="com.android.runtime",
+        known_tags=_TAGS_10,
+        tls="strict",
+        extra_relocations=_OLD_RELOCATIONS,
+        bad_magic='"%(path)s" has bad ELF magic: %(magic)s',
+        wrong_machine='"%(path)s" is for %(found_name)s (%(found)d) instead of %(wanted_name)s (%(wanted)d)',
+    ),
+    Release.ANDROID_11_EARLY: dict(
+        reads_generated_config=True,
+        apex_etc_config="below bin",
+        path_variables=("LIB", "SDK_VER", "VNDK_VER", "VNDK_APEX_VER"),
+        bootstrap_libraries="before search paths",
+        linker_path_is_interpreter=True,
+        exempt_extras=frozenset(),
+        icu_apex="com.android.i18n",
+        replaces_anonymous_namespace=True,
+        machine_names=_MACHINES,
+        known_tags=_TAGS_10 | {c.DT_RELR, c.DT_RELRSZ, c.DT_RELRENT},
+        checks_versions_before_linking=True,
+        tls="supported",
+        extra_relocations={},
+        secondary_members_expose_children=False,
+        names_requester=True,
+        copy_relocation_names={},
+        unknown_relocation='unknown reloc type %(type)d in "%(path)s"',
+        unknown_weak_relocation=None,
+        local_tls=(
+            'unexpected TLS reference to local symbol "%(name)s" in "%(path)s": '
+            "sym type %(symbol_type)d, rel type %(type)d"
+        ),
+    ),
+    Release.ANDROID_12_EARLY: dict(
+        warns_without_generated_config=True,
+        bootstrap_libraries="before system",
+        shares_globals="on discovery",
+        exempt_list_can_be_disabled=False,
+        known_arm64_tags=_BRANCH_PROTECTION_TAGS,
+        config_error="Warning: couldn't read '%s' for '%s' (using default configuration instead): %s",
+    ),
+    Release.ANDROID_13: dict(
+        apex_etc_config="never",
+        known_flags_1=Behaviour().known_flags_1 | c.DF_1_ORIGIN,
+        local_tls_section=(
+            'unexpected TLS reference to local section in "%(path)s": sym type %(symbol_type)d, rel type %(type)d'
+        ),
+    ),
+    Release.ANDROID_14: dict(
+        has_hwasan=True,
+        machine_names={**_MACHINES, c.EM_RISCV: "EM_RISCV"},
+        known_arm64_tags=_BRANCH_PROTECTION_TAGS | _MEMTAG_TAGS,
+    ),
+    Release.ANDROID_14_QPR2: dict(zip_uses_page_size=True, doc=_DOC % "main"),
+    Release.ANDROID_14_QPR3: dict(checks_padding_note=True),
+    Release.ANDROID_15: dict(
+        tls_alignment_counts_skew=True,
+        riscv_has_tlsdesc=True,
+        not_pie="error: %(path)s: Android only supports position-independent executables (-fPIE)",
+        tls_underaligned=_UNDERALIGNED + " (skew %(skew)d), needs to be at least %(minimum)d for %(arch)s Bionic",
+    ),
+    Release.ANDROID_15_QPR1: dict(checks_page_alignment=True, logs_inaccessible_as_warning=True),
+    Release.ANDROID_15_QPR2: dict(has_16k_compat_mode=True),
+    Release.ANDROID_16: dict(
+        checks_note_bounds=True,
+        warns_of_odd_alignment=True,
+        gated_warning=(
+            "Warning: %(message)s and will not work when the app moves to targetSdkVersion %(gate)d or later "
+            "(see %(doc)s); allowing for now because this app's targetSdkVersion is still %(target)d"
+        ),
+        shentsize_warning=None,
+        dynamic_offset_warning=None,
+        dynamic_size=_DYNAMIC_SIZE_WARNING,
+        padding_note='"%s": NT_ANDROID_TYPE_PAD_SEGMENT note has unexpected n_descsz: %d',
+        writable_code=_WRITABLE_CODE,
+        text_relocations_link=False,
+    ),
+}
+
+
+def behaviour_of(release: Release) -> Behaviour:
+    behaviour = Behaviour()
+    for since, changes in _CHANGES.items():
+        if since <= release:
+            behaviour = behaviour._replace(**changes)
+    return behaviour

@@ -1,0 +1,136 @@
+"""Opening paths as one linker does, entries of zip files included."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from typing import NamedTuple
+
+from nsresolve.base.errors import InputError
+from nsresolve.base.text import device_bytes
+from nsresolve.device.device import Device
+from nsresolve.device.elf_store import ElfStore
+from nsresolve.device.lfs import LFS_NOTICE, is_lfs_pointer
+from nsresolve.device.stand_in import StandInLibrary
+from nsresolve.elf.blank import blank_elf
+from nsresolve.elf.layout import Names
+from nsresolve.linker.object_file import ObjectFile
+from nsresolve.linker.objections import Machine, Objection
+from nsresolve.linker.paths import ZIP_SEPARATOR, collapse
+from nsresolve.linker.statistics import HitRate
+from nsresolve.storage.archive import ZipArchive
+from nsresolve.storage.filesystem import Entry
+from nsresolve.storage.tree import Kind, Node
+
+_PATH_BUFFER = 512
+_DIRECTORY_SIZE = 4096
+
+
+class Hit(NamedTuple):
+    position: int
+    """Of the directory, in the list that was searched."""
+    file: ObjectFile
+
+
+class Files:
+    def __init__(self, device: Device, store: ElfStore, machine: Machine, searches: HitRate | None) -> None:
+        """Without `searches`, no search is remembered."""
+        self._device, self._store, self._machine, self._searches = device, store, machine, searches
+        self._by_real_path: dict[str, ObjectFile] = {}
+        self._archives: dict[Node, ZipArchive | None] = {}
+        self._hits: dict[tuple[Sequence[str], str], Hit | None] = {}
+
+    def search(self, directories: tuple[str, ...], name: str) -> Hit | None:
+        """The first file that opens ends the search, whatever it holds."""
+        if self._searches is None:
+            return self._search(directories, name)
+        try:
+            hit = self._hits[directories, name]
+            self._searches.hits += 1
+        except KeyError:
+            hit = self._hits[directories, name] = self._search(directories, name)
+            self._searches.misses += 1
+        return hit
+
+    def _search(self, directories: Sequence[str], name: str) -> Hit | None:
+        for position, directory in enumerate(directories):
+            path = f"{directory}/{name}"
+            too_long = len(path) >= _PATH_BUFFER // 4 and len(device_bytes(path)) >= _PATH_BUFFER
+            if not too_long and (file := self.open(path)):
+                return Hit(position, file)
+        return None
+
+    def open(self, path: str) -> ObjectFile | None:
+        found = self._open_in_zip(path) if ZIP_SEPARATOR in path else None
+        if isinstance(found, ObjectFile):
+            return found
+        entry = self._device.fs.resolve(path)
+        return self.at(entry) if entry else None
+
+    def zip_obstacle(self, path: str) -> str | None:
+        """Why an entry that exists cannot be opened. The linker does not say."""
+        found = self._open_in_zip(path) if ZIP_SEPARATOR in path else None
+        return found if isinstance(found, str) else None
+
+    def _open_in_zip(self, path: str) -> ObjectFile | str | None:
+        if not path.startswith("/"):
+            return None
+        archive_path, _, name = collapse(path).partition(ZIP_SEPARATOR)
+        entry = self._device.fs.file(archive_path)
+        if entry is None:
+            return None
+        archive = self._archive(entry)
+        if archive is None:
+            return self.at(entry) if self.at(entry).unknown else None
+        member = archive.member(name)
+        if member is None:
+            return None
+        alignment = self._machine.page_size if self._machine.behaviour.zip_uses_page_size else 4096
+        if not member.stored:
+            return "is compressed"
+        if member.data_offset % alignment:
+            return f"is misaligned: it starts at byte {member.data_offset}, which is no multiple of {alignment}"
+        real_path = f"{entry.path}{ZIP_SEPARATOR}{name}"
+        return self._file(real_path, member.node, (entry.node.inode, member.data_offset))
+
+    def _archive(self, entry: Entry) -> ZipArchive | None:
+        if entry.node not in self._archives:
+            try:
+                self._archives[entry.node] = ZipArchive(entry.node.open(), entry.node.stamp)
+            except InputError:  # the linker goes on as if there were no such entry
+                self._archives[entry.node] = None
+        return self._archives[entry.node]
+
+    def at(self, entry: Entry) -> ObjectFile:
+        return self._by_real_path.get(entry.path) or self._file(entry.path, entry.node, entry.node.inode)
+
+    def _file(self, path: str, node: Node, inode: Hashable) -> ObjectFile:
+        if path in self._by_real_path:
+            return self._by_real_path[path]
+        if isinstance(node, StandInLibrary):
+            file = self.stand_in(path, node.soname, b"")
+        elif node.kind is Kind.FILE:
+            file = ObjectFile(path, self._store.elf(node), self._machine, inode, node.stamp or node)
+            if file.elf.layout.header is None and self._is_pointer(node):
+                file.unknown = f'"{path}" is a Git LFS pointer, so what the linker does with it is unknown'
+                self._device.notices.add(*LFS_NOTICE)
+        else:
+            file = ObjectFile(path, blank_elf(size=_DIRECTORY_SIZE), self._machine, inode, node)
+            reason = "Is a directory" if node.kind is Kind.DIRECTORY else "Illegal seek"
+            file.settle(Objection("read", f'can\'t read file "{path}": {reason}'))
+        self._by_real_path[path] = file
+        return file
+
+    @staticmethod
+    def _is_pointer(node: Node) -> bool:
+        with node.open() as blob:
+            return is_lfs_pointer(blob.read(0, 256))
+
+    def stand_in(
+        self, path: str, soname: str | None, assumed_prefix: bytes | None, needed: tuple[str, ...] = ()
+    ) -> ObjectFile:
+        file = ObjectFile(
+            path, blank_elf(Names(soname, needed)), self._machine, object(), f"stand-in {assumed_prefix!r}"
+        )
+        file.assumed_prefix = assumed_prefix
+        file.settle()
+        return file

@@ -1,0 +1,172 @@
+"""An image together with its linkers: what `open_image` returns."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
+from types import MappingProxyType
+
+from nsresolve.base.errors import InputError
+from nsresolve.base.notices import Notice
+from nsresolve.config.model import Config
+from nsresolve.device.changes import Push
+from nsresolve.device.device import Device
+from nsresolve.device.elf_store import ElfStore, Reader
+from nsresolve.device.opening import open_device
+from nsresolve.elf.arch import ARCHITECTURES, ARM64, Arch
+from nsresolve.elf.constants import PT_DYNAMIC
+from nsresolve.linker.faults import UnknownError, error_for
+from nsresolve.linker.linker import Linker, Options
+from nsresolve.linker.object_file import ObjectFile
+from nsresolve.linker.process import Process
+from nsresolve.linker.shims import parse_shims
+from nsresolve.linker.startup import start_process
+from nsresolve.linker.statistics import HitRate
+from nsresolve.storage.tree import Kind
+
+StrPath = str | os.PathLike[str]
+PAGE_SIZES = (4096, 16384, 65536)
+_NOTHING: Mapping[str, str] = MappingProxyType({})
+
+
+class Image:
+    """Made by `open_image`. It never changes, and any number of processes can be started from it.
+
+    `start`, `changed`, `api`, `notices` and `cache_statistics` are public. The rest serves this package.
+    """
+
+    def __init__(self, device: Device, store: ElfStore, options: Options) -> None:
+        self.device, self.store, self.options = device, store, options
+        self.cache_statistics: Mapping[str, HitRate] = {name: HitRate() for name in ("lookups", "closures", "symbols")}
+        self._linkers: dict[str, Linker] = {}
+
+    @property
+    def api(self) -> int:
+        return self.device.release.api
+
+    @property
+    def notices(self) -> Sequence[Notice]:
+        """What had to be guessed or could not be read, so far."""
+        return tuple(self.device.notices)
+
+    def start(self, path: str, env: Mapping[str, str] | None = None) -> Process:
+        """Start the executable at this device path. Raises LinkError if the linker refuses to."""
+        linker, file = self.program(path)
+        request = start_process(linker, file, path, env or {})
+        if request.failures:
+            fault = request.failures[0].fault
+            raise error_for(fault, fault.start_line(path))
+        return Process(request.state)
+
+    def changed(self, push: Iterable[tuple[StrPath, str]] = (), remove: Iterable[str] = ()) -> Image:
+        """The image after removing these device paths and pushing these (local, device) paths. This one stays."""
+        return self.what_if([(os.fspath(local), target) for local, target in push], list(remove))
+
+    def what_if(self, push: Sequence[Push] = (), remove: Sequence[str] = (), options: Options | None = None) -> Image:
+        device = self.device.changed(push, remove) if push or remove else self.device
+        return Image(device, self.store, options or self.options)
+
+    def linker(self, arch: Arch) -> Linker:
+        if arch.name not in self._linkers:
+            self._linkers[arch.name] = Linker(self.device, self.store, arch, self.options, self.cache_statistics)
+        return self._linkers[arch.name]
+
+    @cached_property
+    def architectures(self) -> tuple[Arch, ...]:
+        """The widest first. Properties may name more than the files bear out, or nothing at all."""
+        stated = [ARCHITECTURES[name] for name in self.device.architectures if name in ARCHITECTURES]
+        found = []
+        for lib in ("lib64", "lib"):
+            folders = [f"/{partition}/{lib}" for partition in ("system", "vendor", "odm", "system_ext", "product")]
+            if any(map(self.device.fs.children, folders)):
+                found.append(next((arch for arch in stated if arch.lib == lib), None) or self._arch_in(folders, lib))
+        return (
+            tuple(filter(None, found)) or tuple(stated[:1]) or (self._arch_in(["/system/bin", "/vendor/bin"]) or ARM64,)
+        )
+
+    def _arch_in(self, folders: Iterable[str], lib: str | None = None) -> Arch | None:
+        """By a vote among the first few files, as any one may be there by mistake."""
+        votes: list[Arch] = []
+        for folder in folders:
+            for _, node in self.device.fs.walk(folder):
+                arch = self.store.elf(node).layout.arch if node.kind is Kind.FILE else None
+                if arch and lib in (None, arch.lib):
+                    votes.append(arch)
+                if len(votes) == 5:
+                    return max(votes, key=votes.count)
+        return max(votes, key=votes.count, default=None)
+
+    def program(self, path: str) -> tuple[Linker, ObjectFile]:
+        """A dynamically linked file, and the linker that it is for."""
+        entry = self.device.fs.file(path)
+        if entry is None:
+            raise InputError(
+                f"{path}: {'is a directory' if self.device.fs.directory(path) else 'no such file'} in the image"
+            )
+        layout = self.store.elf(entry.node).layout
+        linker = self.linker(layout.arch or self.architectures[0])
+        file = linker.files.at(entry)
+        if file.unknown:
+            raise UnknownError(file.unknown)
+        if layout.header is None:
+            raise InputError(f"{path}: not an ELF file, or one that is cut short")
+        if layout.arch is None:
+            raise InputError(f"{path}: for a processor that runs no Android (e_machine {layout.header.machine})")
+        if layout.interpreter is None and layout.segment(PT_DYNAMIC) is None:
+            raise InputError(f"{path}: not dynamically linked, so the linker never sees it")
+        return linker, file
+
+
+def open_image(
+    *paths: StrPath | Iterable[StrPath],
+    config: StrPath | None = None,
+    api: int | None = None,
+    props: Mapping[str, str] = _NOTHING,
+    platform: StrPath | None = None,
+    push: Iterable[tuple[StrPath, str]] = (),
+    remove: Iterable[str] = (),
+    env: Mapping[str, str] = _NOTHING,
+    target_sdk: int | None = None,
+    page_size: int | None = None,
+    shims: Iterable[str] = (),
+    reader: Reader = "direct",
+    cache: bool = True,
+) -> Image:
+    """Open one or more dumps, partitions or containers as one device. docs/api.md describes the options."""
+    names = [os.fspath(p) for each in paths for p in ([each] if isinstance(each, str | os.PathLike) else each)]
+    device = open_device(
+        names,
+        api=api,
+        props=props,
+        platform=None if platform is None else os.fspath(platform),
+        push=[(os.fspath(local), target) for local, target in push],
+        remove=list(remove),
+    )
+    if target_sdk is not None and target_sdk < 1:
+        raise InputError(f"{target_sdk} is not a target SDK")
+    shims = tuple(shims)
+    parse_shims(shims)
+    options = Options(
+        _user_config(config, device), _page_size(page_size, device), target_sdk, tuple(env.items()), shims, cache
+    )
+    return Image(device, ElfStore(device.notices, reader), options)
+
+
+def _user_config(name_or_path: StrPath | None, device: Device) -> Config | None:
+    if name_or_path is None:
+        return None
+    from nsresolve.config.load import load_user_config
+
+    return load_user_config(os.fspath(name_or_path), device.release)
+
+
+def _page_size(asked: int | None, device: Device) -> int:
+    if asked is None:
+        if device.properties.get("ro.product.page_size") != "16384":
+            return PAGE_SIZES[0]
+        device.notices.add("page-size", "the page size is taken to be 16384, as ro.product.page_size says")
+        return 16384
+    if asked not in PAGE_SIZES:
+        raise InputError(f"{asked} is not a page size: choose one of {', '.join(map(str, PAGE_SIZES))}")
+    return asked

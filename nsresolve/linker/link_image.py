@@ -1,0 +1,88 @@
+"""Linking one object whose dependencies are in place (Bionic's link_image)."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+
+from nsresolve.elf.file import CorruptElfError
+from nsresolve.elf.relocations import Relocation
+from nsresolve.linker.dynamic_checks import crash_message, version_definition_objections
+from nsresolve.linker.faults import Cause, Fault
+from nsresolve.linker.groups import lacks_a_library
+from nsresolve.linker.namespace import SharedObject
+from nsresolve.linker.relocate import Relocator
+from nsresolve.linker.state import ProcessState
+from nsresolve.linker.symbol_cache import CFI_CHECK, CFI_CHECK_HASH
+from nsresolve.linker.symbol_lookup import find_symbol_by_name
+
+Scope = Callable[[], Sequence[SharedObject]]
+
+
+def link_image(member: SharedObject, scope: Scope, state: ProcessState, tls_in_scope: bool) -> Iterator[Fault]:
+    """Every fault, in the order in which the linker would meet them."""
+    file = member.file
+    versions_first = not state.behaviour.checks_versions_before_linking
+    if versions_first:
+        yield from _version_need_faults(member)
+        if fault := state.enforce(member, tuple(version_definition_objections(file.path, file.elf.layout))):
+            yield fault
+    if fault := state.enforce(member, file.link_objections()):
+        yield fault
+    if not versions_first:
+        yield from _version_need_faults(member)
+    try:
+        relocations = _relocations_to_judge(member, scope, state, tls_in_scope)
+    except CorruptElfError as error:
+        yield member.rejection("corrupt", error.linker_message or crash_message(file.path, str(error)))
+        return
+    if relocations:
+        can_tell = not lacks_a_library(member)
+        faults = Relocator(member, scope(), state.has_static_tls).faults(relocations)
+        yield from dict.fromkeys(fault for fault in faults if can_tell or fault.cause is not Cause.MISSING_SYMBOL)
+
+
+def _relocations_to_judge(
+    member: SharedObject, scope: Scope, state: ProcessState, tls_in_scope: bool
+) -> Sequence[Relocation]:
+    cache = state.linker.symbol_cache
+    if cache is None or (tls_in_scope and state.behaviour.tls in ("refused", "strict")):
+        return member.file.elf.relocations
+    unusual = cache.proof(member.file).unusual
+    unresolved = cache.unresolved(member, scope, lambda: not lacks_a_library(member))
+    if unusual and unresolved:
+        return list(filter({*unusual, *unresolved}.__contains__, member.file.elf.relocations))
+    return unusual or unresolved
+
+
+def _version_need_faults(member: SharedObject) -> Iterator[Fault]:
+    for index, need in enumerate(member.file.elf.layout.version_needs):
+        if need.revision != 1:
+            yield member.rejection("versions", f"unsupported verneed[{index}] vn_version: {need.revision} (expected 1)")
+            continue
+        for child in member.children:
+            if child.soname == need.file:
+                break
+        else:
+            if need.file not in member.missing:
+                message = f'cannot find "{need.file}" from verneed[{index}] in DT_NEEDED list for "{member.path}"'
+                yield Fault(Cause.MISSING_VERSION, message, need.file, None, member.path, member.namespace)
+
+
+def cfi_fault(member: SharedObject, state: ProcessState) -> Fault | None:
+    file, cache = member.file, state.linker.symbol_cache
+    proof = cache.proofs.get(file.content) if cache else None
+    if proof and not proof.has_cfi_check:
+        return None
+    index = find_symbol_by_name(file.elf, CFI_CHECK, CFI_CHECK_HASH, None)
+    if index is None:
+        return None
+    address = file.elf.symbols.values[index]
+    if file.machine.arch.name == "arm":
+        if not address & 1:
+            return member.rejection(
+                "cfi", f'__cfi_check in not a Thumb function in the library "{member.soname or ""}"'
+            )
+        address -= 1
+    if address % 4096:
+        return member.rejection("cfi", f'unaligned __cfi_check in the library "{member.soname or ""}"')
+    return None

@@ -1,0 +1,64 @@
+"""Lists of directories: their variables, and how the linker resolves them (Bionic's linker_utils)."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Mapping
+
+from nsresolve.linker.behaviour import Behaviour
+from nsresolve.storage.filesystem import FileSystem
+from nsresolve.storage.tree import Kind
+
+ZIP_SEPARATOR = "!/"
+
+
+def basename(path: str) -> str:
+    return path.rpartition("/")[2]
+
+
+def dirname(path: str) -> str:
+    return path.rpartition("/")[0]
+
+
+def expand(text: str, variables: Mapping[str, str]) -> str:
+    """Replace `${NAME}` and `$NAME` in one pass. The latter is a plain prefix: `$LIBS` is `$LIB` and an S."""
+    if "$" not in text:
+        return text
+    names = "|".join(variables)
+    return re.sub(rf"\$(?:({names})|\{{({names})\}})", lambda match: variables[match[1] or match[2]], text)
+
+
+def collapse(path: str) -> str:
+    """Take `//`, `/./` and `/../` out of an absolute path, by its text alone."""
+    *folders, last = path.split("/")
+    kept: list[str] = []
+    for name in folders:
+        if name == "..":
+            del kept[-1:]
+        elif name not in ("", "."):
+            kept.append(name)
+    return "/".join(["", *kept, last])
+
+
+def resolve_directories(paths: Iterable[str], fs: FileSystem, behaviour: Behaviour, log: list[str]) -> tuple[str, ...]:
+    resolved = (_resolve(path, fs, behaviour, log) for path in paths if path)
+    return tuple(path for path in resolved if path)
+
+
+def _resolve(path: str, fs: FileSystem, behaviour: Behaviour, log: list[str]) -> str | None:
+    if entry := fs.resolve(path):
+        if entry.node.kind is Kind.DIRECTORY:
+            return entry.path
+        log.append(behaviour.not_a_directory % entry.path)
+        return None
+    if not path.startswith("/"):
+        log.append(f'Warning: unable to normalize "{path}"{behaviour.ignoring}')
+        return None
+    path = collapse(path)
+    archive, separator, inside = path.partition(ZIP_SEPARATOR)
+    if not separator:
+        return path if behaviour.keeps_collapsed_paths and fs.directory(path) else None
+    if real := fs.realpath(archive):
+        return f"{real}{ZIP_SEPARATOR}{inside}"
+    log.append(f'Warning: unable to resolve "{archive}": No such file or directory{behaviour.ignoring}')
+    return None

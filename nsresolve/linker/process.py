@@ -1,0 +1,215 @@
+"""A running process, as the library's users see it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+
+from nsresolve.base.errors import InputError
+from nsresolve.config.model import LinkConfig
+from nsresolve.config.spelling import did_you_mean
+from nsresolve.linker import runtime_namespaces
+from nsresolve.linker.behaviour import FUTURE_SDK
+from nsresolve.linker.dlopen import dlopen_task
+from nsresolve.linker.dlsym import do_dlsym
+from nsresolve.linker.faults import Cause, Fault, LinkError, error_for
+from nsresolve.linker.flags import RTLD
+from nsresolve.linker.lifetime import call_constructors, soinfo_unload
+from nsresolve.linker.namespace import Namespace, SharedObject
+from nsresolve.linker.request import Request
+from nsresolve.linker.state import ProcessState
+
+ANONYMOUS = "(anonymous)"
+
+
+def named_namespace(state: ProcessState, name: str) -> Namespace:
+    """Names need not be unique: the newest wins."""
+    if name == ANONYMOUS:
+        return state.anonymous
+    for namespace in reversed(state.namespaces):
+        if name in (namespace.name, namespace.printed_name):
+            return namespace
+    names = [namespace.name for namespace in state.namespaces]
+    raise InputError(f'this process has no namespace "{name}"{did_you_mean(name, names)} (it has {", ".join(names)})')
+
+
+def _bad_argument(function: str, message: str) -> LinkError:
+    fault = Fault(Cause.BAD_ARGUMENT, message)
+    return LinkError(fault.call_line(function), fault)
+
+
+def _items(values: Iterable[str]) -> list[str]:
+    """A list, or the colon-separated string that the C functions take."""
+    return values.split(":") if isinstance(values, str) else list(values)
+
+
+class Process:
+    """Made by `Image.start`. A refusal raises LinkError and leaves the process as it was."""
+
+    def __init__(self, state: ProcessState) -> None:
+        self._state = state
+
+    @property
+    def loaded(self) -> Sequence[SharedObject]:
+        """In load order, the executable first. The linker and the vdso are left out."""
+        return list(self._state.objects)
+
+    @property
+    def constructed(self) -> Sequence[SharedObject]:
+        """Every object whose constructors have run, in that order."""
+        return list(self._state.constructed)
+
+    @property
+    def log(self) -> Sequence[str]:
+        """The warnings that the linker would have written to logcat."""
+        return list(self._state.log)
+
+    @property
+    def namespaces(self) -> Sequence[str]:
+        return [namespace.name for namespace in self._state.namespaces]
+
+    @property
+    def exported_namespaces(self) -> Sequence[str]:
+        """Those that android_get_exported_namespace returns. `dlopen` here takes any other too."""
+        return [name for name in self._state.setup.rules if name in self._state.setup.exported]
+
+    @property
+    def target_sdk(self) -> int:
+        """10000 unless it is set. Setting 0 restores that."""
+        return self._state.target_sdk
+
+    @target_sdk.setter
+    def target_sdk(self, level: int) -> None:
+        self._state.target_sdk = level or FUTURE_SDK
+
+    def set_16kb_compat_mode(self, enabled: bool) -> None:
+        self._state.compat_mode = enabled or self._state.linker.is_set("bionic.linker.16kb.app_compat.enabled")
+
+    def dlopen(
+        self,
+        name: str | None,
+        namespace: str | None = None,
+        flags: RTLD = RTLD.LOCAL,
+        caller: SharedObject | None = None,
+        *,
+        force_load: bool = False,
+    ) -> SharedObject:
+        """`namespace` defaults to the caller's, and `caller` to the executable."""
+        state, caller = self._state, self._caller(caller)
+        start = caller.primary if namespace is None else named_namespace(state, namespace)
+        try:
+            flags = RTLD(flags)
+        except ValueError:
+            raise _bad_argument("dlopen", f"invalid flags to dlopen: {flags:x}") from None
+        member = state.objects[0]
+        if name is not None:
+            task = dlopen_task(state, name, start, caller)
+            task.force_load = force_load
+            request = Request(state, flags)
+            request.open(task)
+            if request.failures:
+                fault = request.failures[0].fault
+                raise error_for(fault, fault.call_line())
+            assert request.root is not None
+            member = request.root
+        assert member.group_root is not None
+        member.group_root.references += 1
+        call_constructors(member, state)
+        return member
+
+    def dlclose(self, library: SharedObject) -> None:
+        if not self._holds(library):
+            raise _bad_argument("dlclose", f"invalid handle: {id(library):#x}")
+        soinfo_unload(library, self._state)
+
+    def dlsym(
+        self,
+        library: SharedObject | None,
+        symbol: str,
+        caller: SharedObject | None = None,
+        *,
+        version: str | None = None,
+        after_caller: bool = False,
+    ) -> SharedObject:
+        """Return the object that provides `symbol`. No library means RTLD_DEFAULT, or with `after_caller` RTLD_NEXT."""
+        if library is not None and not self._holds(library):
+            raise _bad_argument("dlsym", f"invalid handle: {id(library):#x}")
+        found = do_dlsym(self._state, library, symbol, version, self._caller(caller), after_caller)
+        if isinstance(found, Fault):
+            raise LinkError(found.call_line(None), found)
+        return found
+
+    def create_namespace(
+        self,
+        name: str,
+        ld_library_paths: Iterable[str] = (),
+        search_paths: Iterable[str] = (),
+        permitted_paths: Iterable[str] = (),
+        isolated: bool = True,
+        shared: bool = False,
+        exempt_list: bool = False,
+        parent: str | None = None,
+        *,
+        also_anonymous: bool = False,
+    ) -> str:
+        """Return its name. `parent` defaults to `default`."""
+        state = self._state
+        first, search, permitted = map(_items, (ld_library_paths, search_paths, permitted_paths))
+        if also_anonymous and state.anonymous is not state.default:
+            raise _bad_argument(
+                "android_create_namespace",
+                f'failed to set namespace: [name="{name}", ld_library_path="{":".join(first)}", default_library_paths='
+                f'"{":".join(search)}" permitted_paths="{":".join(permitted)}"] as the anonymous namespace',
+            )
+        namespace = runtime_namespaces.create_namespace(
+            state,
+            name,
+            state.default if parent is None else named_namespace(state, parent),
+            ld_library_paths=first,
+            search_paths=search,
+            permitted_paths=permitted,
+            isolated=isolated,
+            shared=shared,
+            exempt_list=exempt_list,
+        )
+        if also_anonymous:
+            state.anonymous = namespace
+        return name
+
+    def link_namespaces(
+        self, source: str, target: str | None, shared_libs: Iterable[str] = (), *, allow_all: bool = False
+    ) -> None:
+        """Let `source` use these sonames of `target`, which defaults to `default`."""
+        state = self._state
+        origin = named_namespace(state, source)
+        if allow_all and not state.behaviour.links_all_libraries:
+            raise InputError("a link that passes every library needs Android 9 or later")
+        if allow_all and target is None:
+            raise _bad_argument("android_link_namespaces_all_libs", "error linking namespaces: namespace_to is null.")
+        other = state.default if target is None else named_namespace(state, target)
+        self._link("android_link_namespaces", origin, other, shared_libs, allow_all)
+
+    def init_anonymous_namespace(self, shared_libs: Iterable[str], search_paths: Iterable[str]) -> None:
+        """Make the namespace `(anonymous)`, which serves callers that lie in no known object."""
+        state, function = self._state, "android_init_anonymous_namespace"
+        if state.anonymous is not state.default and not state.behaviour.replaces_anonymous_namespace:
+            raise _bad_argument(function, "anonymous namespace has already been initialized.")
+        paths = _items(search_paths)
+        namespace = runtime_namespaces.create_namespace(state, ANONYMOUS, state.default, search_paths=paths)
+        self._link(function, namespace, state.default, shared_libs, False)
+        state.anonymous = namespace
+
+    @staticmethod
+    def _link(function: str, source: Namespace, target: Namespace, names: Iterable[str], allow_all: bool) -> None:
+        sonames = tuple(filter(None, _items(names)))
+        if not sonames and not allow_all:
+            pair = f'"{source.printed_name}"->"{target.printed_name}"'
+            raise _bad_argument(function, f"error linking namespaces {pair}: the list of shared libraries is empty.")
+        runtime_namespaces.link_namespaces(source, target, LinkConfig(target.name, sonames, allow_all))
+
+    def _holds(self, member: SharedObject) -> bool:
+        return member in self._state.objects or member in self._state.residents
+
+    def _caller(self, caller: SharedObject | None) -> SharedObject:
+        if caller is not None and not self._holds(caller):
+            raise InputError(f"the caller {caller.path} is not loaded in this process")
+        return caller or self._state.objects[0]

@@ -1,0 +1,157 @@
+"""Showing quickly that an object's symbols resolve, without asking which object provides each.
+
+Whether a link succeeds depends on which files are in scope, and not on their order. So once a set of files is seen to
+define all that a file imports, it is a witness that holds in every process that has those files in scope.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from typing import NamedTuple
+
+from nsresolve.elf.file import ElfFile
+from nsresolve.elf.hash_tables import GnuHash, gnu_hash
+from nsresolve.elf.layout import Version
+from nsresolve.elf.relocations import Relocation
+from nsresolve.linker.imports import Imports, imports_of
+from nsresolve.linker.namespace import SharedObject
+from nsresolve.linker.object_file import ObjectFile
+from nsresolve.linker.statistics import HitRate
+from nsresolve.linker.symbol_lookup import find_symbol_by_name, requested_version
+
+_SET_LOWEST_BIT = bytes(byte | 1 for byte in range(256))
+_MAX_WITNESSES = 8
+
+Pending = dict[Version | None, set[bytes]]
+
+
+class Proof(NamedTuple):
+    """What is known of a file, by its content."""
+
+    unusual: tuple[Relocation, ...]
+    has_cfi_check: bool
+    witnesses: list[frozenset[Hashable]]
+
+
+class _Exports:
+    """What has been found in one file so far."""
+
+    def __init__(self, elf: ElfFile) -> None:
+        self.found: dict[Version | None, set[bytes]] = {}
+        symbols = elf.symbols
+        if type(symbols.hash) is GnuHash:
+            # The lowest bit of a stored hash marks the end of a chain, so it is set on both sides of a comparison.
+            stored = bytearray(symbols.hash.chain_bytes())
+            stored[::4] = stored[::4].translate(_SET_LOWEST_BIT)
+            self.hashes = frozenset(memoryview(stored).cast("I"))
+        else:
+            self.hashes = frozenset(gnu_hash(symbols.name(index)) | 1 for index in range(len(symbols)))
+
+
+class SymbolCache:
+    def __init__(self, statistics: HitRate, proofs: dict[Hashable, Proof] | None = None) -> None:
+        self._statistics = statistics
+        self.proofs = {} if proofs is None else proofs
+        self._exports: dict[ElfFile, _Exports] = {}
+        self._hashes: dict[bytes, int] = {}
+        self._last: tuple[ObjectFile, Imports] | None = None
+
+    def proof(self, file: ObjectFile) -> Proof:
+        """Raises CorruptElfError."""
+        proof = self.proofs.get(file.content)
+        if proof is None:
+            has_cfi_check = find_symbol_by_name(file.elf, CFI_CHECK, CFI_CHECK_HASH, None) is not None
+            proof = self.proofs[file.content] = Proof(self._imports(file).unusual, has_cfi_check, [])
+        return proof
+
+    def _imports(self, file: ObjectFile) -> Imports:
+        # Imports take much memory and are rarely needed twice, except right after `proof`.
+        if self._last is None or self._last[0] is not file:
+            self._last = file, imports_of(file.elf, file.machine.arch)
+        return self._last[1]
+
+    def unresolved(
+        self, member: SharedObject, scope: Callable[[], Sequence[SharedObject]], can_tell: Callable[[], bool]
+    ) -> tuple[Relocation, ...]:
+        """The relocations whose symbol seems to be defined nowhere in scope. None of them unless `can_tell()`."""
+        witnesses = self.proof(member.file).witnesses
+        if witnesses and (_holds(witnesses, member.children) or _holds(witnesses, scope())):
+            self._statistics.hits += 1
+            return ()
+        self._statistics.misses += 1
+
+        pending = {version: set(names) for version, names in self._imports(member.file).names.items()}
+        used: set[Hashable] = set()
+        self._strike(pending, member.children, used)
+        if any(pending.values()):
+            self._strike(pending, scope(), used)
+        if any(pending.values()):
+            if not can_tell():
+                return ()
+            if left := _relocations_of(member.file.elf, pending):
+                return left
+        witnesses[:] = [frozenset(used), *witnesses[: _MAX_WITNESSES - 1]]
+        return ()
+
+    def _strike(self, pending: Pending, providers: Sequence[SharedObject], used: set[Hashable]) -> None:
+        """Remove the names that these objects define, and note which of them did."""
+        files = [provider.file for provider in providers]
+        for version, names in pending.items():
+            self._strike_known(names, version, files, used)
+            if names:
+                self._strike_by_hash(names, version, files, used)
+
+    def _strike_known(
+        self, names: set[bytes], version: Version | None, files: list[ObjectFile], used: set[Hashable]
+    ) -> None:
+        for file in files:
+            exports = self._exports.get(file.elf)
+            if exports is not None and version in exports.found:
+                met = names & exports.found[version]
+            elif file.assumed_prefix is not None:
+                met = {name for name in names if name.startswith(file.assumed_prefix)}
+            else:
+                continue
+            if met:
+                names -= met
+                used.add(file.content)
+
+    def _strike_by_hash(
+        self, names: set[bytes], version: Version | None, files: list[ObjectFile], used: set[Hashable]
+    ) -> None:
+        hashes = self._hashes
+        for name in names.difference(hashes):
+            hashes[name] = gnu_hash(name)
+        by_hash = {hashes[name] | 1: name for name in names}  # a name lost to a collision just stays pending
+        for file in files:
+            if not by_hash:
+                return
+            if file.assumed_prefix is not None:
+                continue
+            elf = file.elf
+            exports = self._exports.get(elf) or self._exports.setdefault(elf, _Exports(elf))
+            for key in exports.hashes.intersection(by_hash):
+                name = by_hash[key]
+                if find_symbol_by_name(elf, name, hashes[name], version) is not None:
+                    exports.found.setdefault(version, set()).add(name)
+                    names.remove(name)
+                    del by_hash[key]
+                    used.add(file.content)
+
+
+CFI_CHECK = b"__cfi_check"
+CFI_CHECK_HASH = gnu_hash(CFI_CHECK)
+
+
+def _holds(witnesses: Iterable[frozenset[Hashable]], objects: Iterable[SharedObject]) -> bool:
+    return any(map({member.file.content for member in objects}.issuperset, witnesses))
+
+
+def _relocations_of(elf: ElfFile, pending: Pending) -> tuple[Relocation, ...]:
+    symbols = elf.symbols
+    return tuple(
+        relocation
+        for relocation in elf.relocations
+        if 0 < relocation.symbol < len(symbols)
+        and symbols.name(relocation.symbol) in pending.get(requested_version(elf, relocation.symbol), ())
+    )
