@@ -198,9 +198,11 @@ class ZipArchive:
     def _build_tree(self) -> Node:
         root = _Directory()
         count = 0
-        for path in (*self._folders, *self._members):
-            names = [name for name in path.split("/") if name not in ("", ".")]
-            member = self._members.get(path)
+        paths = (*self._folders, *self._members)
+        separator = "/" if any("/" in path for path in paths) else "\\"  # as some Windows tools write
+        for path in paths:
+            names = [name for name in path.split(separator) if name not in ("", ".")]
+            member = None if path.endswith(separator) else self._members.get(path)
             if ".." in names or "\0" in path or (member and not names):
                 raise corrupt(self.blob.name, f"the member name {path!r} is not a path inside the archive")
             check_limit(self.blob.name, "the length of a member's name", len(path), MAX_PATH)

@@ -50,8 +50,14 @@ class Slice(Blob):
         self._source, self._offset, self.size, self.name = source, offset, size, name
 
     def read(self, offset: int, size: int) -> bytes:
-        size = min(size, self.size - offset)
+        if offset + size > self.size:
+            size = self.size - offset
         return self._source.read(self._offset + offset, size) if size > 0 else b""
+
+
+def beginning(blob: Blob, size: int) -> Blob:
+    """Without what follows a file system, such as its verity data."""
+    return blob if size == blob.size else Slice(blob, 0, size, blob.name)
 
 
 class Fill(Blob):
@@ -79,7 +85,9 @@ class PiecewiseBlob(Blob):
         """Exactly `size` bytes, all of which lie in that piece."""
 
     def read(self, offset: int, size: int) -> bytes:
-        end = min(offset + size, self.size)
+        end = offset + size
+        if end > self.size:
+            end = self.size
         if end <= offset:
             return b""
         if size > MAX_READ:
@@ -87,6 +95,8 @@ class PiecewiseBlob(Blob):
         bounds = self._bounds
         index = bisect_right(bounds, offset) - 1
         skip = offset - bounds[index]
+        if end <= bounds[index + 1]:
+            return self._read_piece(index, skip, end - offset)
         parts = []
         while (bound := bounds[index + 1]) < end:
             parts.append(self._read_piece(index, skip, bound - offset))

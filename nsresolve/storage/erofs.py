@@ -7,7 +7,7 @@ import struct
 from collections.abc import Iterator
 from functools import cached_property
 
-from nsresolve.storage.blobs import Extent, MappedBlob, RecentBytes, Slice, check_limit, corrupt, read_exactly
+from nsresolve.storage.blobs import Extent, MappedBlob, RecentBytes, beginning, check_limit, corrupt, read_exactly
 from nsresolve.storage.crc32c import crc32c
 from nsresolve.storage.erofs_clusters import CompressedBlob
 from nsresolve.storage.erofs_index import ClusterIndex, unsupported
@@ -62,7 +62,7 @@ class ErofsImage(FileSystemImage):
         self._inodes_start = inode_block * self.block_size
         self._attributes_start = attribute_block * self.block_size
         self.recent_clusters = RecentBytes(128, 32 * MIB)
-        super().__init__(Slice(blob, 0, blocks * self.block_size, blob.name), stamp)
+        super().__init__(beginning(blob, blocks * self.block_size), stamp)
         self._special_files: dict[int, Blob | None] = {}
 
     def inode(self, number: int, name: str) -> Inode:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import lz4.block
+
 from nsresolve.storage import erofs_index as stored
 from nsresolve.storage.blobs import PiecewiseBlob, RecentBytes, corrupt, read_exactly
 from nsresolve.storage.limits import MIB
@@ -23,11 +25,9 @@ class CompressedBlob(PiecewiseBlob):
         recent: RecentBytes,
         zero_padded: bool,
     ) -> None:
-        from lz4 import block
-
         super().__init__(index.bounds, index.size, index.name)
         self._index, self._image, self._metadata, self._packed_file = index, image, metadata, packed_file
-        self._recent, self._zero_padded, self._lz4 = recent, zero_padded, block
+        self._recent, self._zero_padded = recent, zero_padded
 
     def _read_piece(self, index: int, skip: int, size: int) -> bytes:
         columns = self._index
@@ -76,8 +76,8 @@ class CompressedBlob(PiecewiseBlob):
             data = data[: _lz4_stream_length(data, size)]
         room = min(_MAX_UNPACKED, _MAX_LZ4_RATIO * len(data)) if partial else size
         try:
-            result: bytes = self._lz4.decompress(data, room)
-        except (self._lz4.LZ4BlockError, ValueError):
+            result: bytes = lz4.block.decompress(data, room)
+        except (lz4.block.LZ4BlockError, ValueError):
             return b""
         return result[:size]
 

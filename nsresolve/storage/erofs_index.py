@@ -130,6 +130,8 @@ class ClusterIndex:
         leading = min(leading, count)
         first = 0
         for entries, per_pack, pack_size in ((leading, 2, 8), (dense, 16, 32), (count - leading - dense, 2, 8)):
+            if not entries:
+                continue
             table = read_exactly(self._source, position, -(-entries // per_pack) * pack_size)
             self._read_packs(table, range(first, first + entries), per_pack, pack_size, methods)
             first += entries
@@ -161,7 +163,7 @@ class ClusterIndex:
                     block += 1
                 elif big and entries & _BLOCK_COUNT:
                     blocks = entries & (_BLOCK_COUNT - 1)
-                    if not (blocks and bounds and bounds[-1] >> bits == cluster - 1):
+                    if not bounds or bounds[-1] >> bits != cluster - 1:
                         raise corrupt(self.name, "its index has a misplaced cluster size")
                     lengths[-1] = blocks << block_bits
                     block += blocks - (cluster > first)  # a head in this pack has been counted as one

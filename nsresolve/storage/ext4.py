@@ -5,9 +5,10 @@ from __future__ import annotations
 import stat
 import struct
 from collections.abc import Iterator
+from itertools import chain
 
 from nsresolve.base.errors import InputError
-from nsresolve.storage.blobs import Extent, MappedBlob, Slice, check_limit, corrupt, read_exactly
+from nsresolve.storage.blobs import Extent, MappedBlob, Slice, beginning, check_limit, corrupt, read_exactly
 from nsresolve.storage.crc32c import crc32c
 from nsresolve.storage.inodes import SECURITY_INDEX, FileSystemImage, Inode
 from nsresolve.storage.limits import MAX_EXTENTS
@@ -77,7 +78,7 @@ class Ext4Image(FileSystemImage):
         self._sparse_backups = bool(read_only & _SPARSE_SUPER)
         self._inode_tables: dict[int, int] = {}
         size = (blocks | (blocks_high << 32 if self.wide else 0)) * self.block_size
-        super().__init__(Slice(blob, 0, size, blob.name), stamp)
+        super().__init__(beginning(blob, size), stamp)
 
     def block(self, number: int) -> bytes:
         return read_exactly(self.blob, number * self.block_size, self.block_size)
@@ -126,8 +127,13 @@ class _Ext4Inode(Inode):
             return MappedBlob([(0, len(data), MemoryBlob(data), 0)], self.size, self.name)
         if stat.S_ISLNK(self.mode) and self.size < len(self._map):
             return MemoryBlob(self._map[: self.size], self.name)
-        extents = self._extents(self._map, None, set()) if self._flags & _USES_EXTENTS else self._mapped_blocks()
-        return MappedBlob(extents, self.size, self.name)
+        if not self._flags & _USES_EXTENTS:
+            return MappedBlob(self._mapped_blocks(), self.size, self.name)
+        extents = self._extents(self._map, None, set())
+        first = next(extents, None)
+        if first and first[0] == 0 and first[1] >= self.size:  # as nearly every file is
+            return Slice(first[2], first[3], self.size, self.name)
+        return MappedBlob(chain([first] if first else [], extents), self.size, self.name)
 
     def _extents(self, node: bytes, expected_depth: int | None, seen: set[int]) -> Iterator[Extent]:
         magic, count, depth = _EXTENT_HEADER.unpack_from(node)

@@ -10,6 +10,8 @@ MAX_READ = 512 * MIB
 MAX_NESTING = 8
 MAX_FILES_EXAMINED = 4096
 """Candidate images looked into, across all the containers in one input."""
+MAX_IMAGES = 128
+"""Those of them that turn out to be file systems or containers."""
 MAX_ENTRIES = 1_000_000
 """Names in one file system or zip."""
 MAX_DIRECTORY_BYTES = 128 * MIB

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 from nsresolve.base.errors import InputError
 from nsresolve.base.notices import Notices
@@ -21,8 +21,15 @@ from nsresolve.storage.tree import Blob, Kind, Node
 _FILE_SYSTEMS = (Format.EXT4, Format.EROFS)
 _UNREADABLE_FILE_SYSTEMS = (Format.F2FS, Format.SQUASHFS)
 _CONTAINERS = (Format.SUPER, Format.PAYLOAD, Format.ZIP)
+_READABLE = _FILE_SYSTEMS + _CONTAINERS
 _TARGET_FILES_TREES = ("SYSTEM", "SYSTEM_EXT", "PRODUCT", "PRODUCT_SERVICES", "VENDOR", "ODM", "OEM")
 _FOLDER_LEVELS = 3  # a fastboot package has its images in NAME/images/
+
+
+class _Partition(Protocol):
+    name: str
+
+    def open(self) -> Blob: ...
 
 
 class _Item(NamedTuple):
@@ -42,11 +49,15 @@ class _Image(NamedTuple):
     format: Format
     depth: int
 
+    @property
+    def required(self) -> bool:
+        return self.item.partition.interest is Interest.WANTED
+
 
 class Unwrapper:
     def __init__(self, notices: Notices) -> None:
         self._notices = notices
-        self._examined = 0
+        self._examined = self._recognised = 0
 
     def open(self, node: Node, name: str) -> list[Volume]:
         if node.kind is Kind.DIRECTORY:
@@ -68,6 +79,8 @@ class Unwrapper:
         while (found := identify(blob)) is Format.SPARSE:
             depth = _deeper(blob, depth)
             blob = unsparse(blob)
+        self._recognised += found in _READABLE
+        check_limit(blob.name, "the number of images and containers", self._recognised, limits.MAX_IMAGES)
         return _Image(item, blob, found, depth)
 
     def _volumes(self, image: _Image, plain_zip: bool) -> list[Volume]:
@@ -86,7 +99,9 @@ class Unwrapper:
         from nsresolve.storage.payload import payload_partitions
         from nsresolve.storage.super_image import logical_partitions
 
-        partitions = logical_partitions(blob) if found is Format.SUPER else payload_partitions(blob)
+        partitions: Sequence[_Partition] = (
+            logical_partitions(blob) if found is Format.SUPER else payload_partitions(blob)
+        )
         items = [
             _Item(partition_name(each.name), each.open, stamp_within(item.stamp, f"partition:{index}"))
             for index, each in enumerate(partitions)
@@ -134,25 +149,26 @@ class Unwrapper:
         self, items: Iterable[_Item], where: str, depth: int, *, alone: bool = False, replaceable: Iterable[str] = ()
     ) -> list[Volume]:
         """The volumes of those items that matter. For the `replaceable` partitions the caller has another source."""
-        images = [self._examine(item, depth) for item in items if item.partition.interest is not Interest.NONE]
-        images = self._one_slot(images, where)
+        examined = (self._examine(item, depth) for item in items if item.partition.interest is not Interest.NONE)
+        images = self._one_slot([image for image in examined if _matters(image)], where)
+        if any(image.required for image in images):
+            # Zips beside the images are packages of the same build, or unrelated.
+            images = [image for image in images if image.required or image.format is not Format.ZIP]
         volumes = []
         # A partition's own image comes before its copy in a container.
         for image in sorted(images, key=lambda image: image.format in _CONTAINERS):
-            partition = image.item.partition
-            required = partition.interest is Interest.WANTED
-            if image.format in _UNREADABLE_FILE_SYSTEMS and (not required or partition.name in replaceable):
+            dispensable = not image.required or image.item.partition.name in replaceable
+            if image.format in _UNREADABLE_FILE_SYSTEMS and dispensable:
                 self._notices.add(
                     "image-unreadable", f"{image.blob.name} is {image.format.value}, which is not read; it is left out"
                 )
-            elif required or image.format in _FILE_SYSTEMS or image.format in _CONTAINERS:
-                volumes += self._volumes(image, plain_zip=alone or required)
+            else:
+                volumes += self._volumes(image, plain_zip=alone or image.required)
         return self._without_repeats(volumes)
 
     def _one_slot(self, images: list[_Image], where: str) -> list[_Image]:
         """Slots hold different builds, so they are never mixed. An unused system_b often holds system_other."""
-        images = [image for image in images if not (image.item.partition.slot and image.format is Format.BLANK)]
-        a, b = ([image for image in images if image.item.partition.slot == slot and _counts(image)] for slot in "ab")
+        a, b = ([image for image in images if image.item.partition.slot == slot] for slot in "ab")
         chosen, other = ("b", "a") if len(b) > len(a) else ("a", "b")
         if a and b:
             self._notices.add(
@@ -171,8 +187,10 @@ class Unwrapper:
         return list(first.values())
 
 
-def _counts(image: _Image) -> bool:
-    return image.item.partition.interest is Interest.WANTED or image.format in _FILE_SYSTEMS
+def _matters(image: _Image) -> bool:
+    if image.format is Format.BLANK and image.item.partition.slot:
+        return False
+    return image.required or image.format in _READABLE or image.format in _UNREADABLE_FILE_SYSTEMS
 
 
 def _is_partition_tree(folder: Node) -> bool:
