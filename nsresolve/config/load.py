@@ -38,10 +38,13 @@ def _misreading(data: bytes) -> str | None:
     return None
 
 
-def load_user_config(name_or_path: str | os.PathLike[str], release: Release, strict: bool = True) -> Config:
+def load_user_config(
+    name_or_path: str | os.PathLike[str], release: Release, strict: bool = True, notices: Notices | None = None
+) -> Config:
     """Read text, YAML or JSON, or a shipped example by its name.
 
-    Unless `strict`, what the linker itself would put up with is left for `check_config` to report.
+    Unless `strict`, what the linker itself would put up with is left for `check_config` to report. `notices` is told
+    if the linker would ignore a line, which is no mistake: devices ship such files.
     """
     path = _locate(os.fspath(name_or_path))
     text = read_user_text(path)
@@ -53,6 +56,8 @@ def load_user_config(name_or_path: str | os.PathLike[str], release: Release, str
         config = parse_config(text, path, release)
     if strict:
         _refuse_mistakes(config, text, release)
+    if notices is not None:
+        _note_ignored_lines(config, release, notices)
     return config
 
 
@@ -98,3 +103,12 @@ def _refuse_mistakes(config: Config, text: str, release: Release) -> None:
 
             fault = next(section_faults(config, mapping.section, release))
             raise InputError(f"{fault.origin}: {fault.message}")
+
+
+def _note_ignored_lines(config: Config, release: Release, notices: Notices) -> None:
+    from nsresolve.config.check_keys import check_keys
+
+    assert config.written is not None
+    if problems := sorted(check_keys(config.written, release)):
+        more = f" (`nsresolve config --check` lists {len(problems) - 1} more)" if problems[1:] else ""
+        notices.add("config-ignored", f"{problems[0].origin}: {problems[0].message}{more}")

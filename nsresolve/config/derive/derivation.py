@@ -44,7 +44,6 @@ class Derivation:
         rules = rules_for(release)
         self._release, self._has_generator = release, rules is not None
         self._inputs = Inputs(fs, properties, apexes, rules or Rules(), notices)
-        self._apex_files: dict[str, Config | None] = {}
 
     @property
     def variant(self) -> str:
@@ -57,17 +56,15 @@ class Derivation:
 
     def apex(self, name: str) -> Config | None:
         """The file for the executables of an APEX. None if it gets none."""
-        if name not in self._apex_files:
-            apex = next((apex for apex in self._apexes_served() if apex.module.name == name), None)
-            has_executables = apex and self._inputs.exists(f"{apex.module.mount_point}/bin")
-            self._apex_files[name] = self._apex_file(apex) if apex and has_executables else None
-        return self._apex_files[name]
+        return self._apex_files.get(name)
 
     def apex_libraries(self) -> tuple[ApexLibraries, ...]:
-        """Empty before Android 12."""
+        """Empty before Android 12. This file is written last, so it is empty too after any abort."""
+        if self._inputs.rules.built_in_lists or self._main is None or None in self._apex_files.values():
+            return ()
         lines = (
             line
-            for apex in (() if self._inputs.rules.built_in_lists else self._apexes_served())
+            for apex in self._inputs.apexes
             for line in (
                 ApexLibraries("jni", apex.module.namespace, apex.module.jni_libs),
                 ApexLibraries("public", apex.module.namespace, apex.public_libs),
@@ -75,9 +72,16 @@ class Derivation:
         )
         return tuple(line for line in lines if line.libraries)
 
-    def _apexes_served(self) -> Sequence[Apex]:
-        """The main file is written first, so nothing follows if that aborts."""
-        return self._inputs.apexes if self._main and self._inputs.variant is not Variant.RECOVERY else ()
+    @cached_property
+    def _apex_files(self) -> dict[str, Config | None]:
+        """They are written after the main file, by name, up to the first that aborts."""
+        files: dict[str, Config | None] = {}
+        for apex in self._inputs.apexes if self._main else ():
+            if self._inputs.exists(f"{apex.module.mount_point}/bin"):
+                files[apex.module.name] = self._apex_file(apex)
+                if files[apex.module.name] is None:
+                    break
+        return files
 
     @cached_property
     def _main(self) -> Config | None:
@@ -102,21 +106,23 @@ class Derivation:
         except Abort as cause:
             self._note_abort(_MAIN_FILE, str(cause))
             return None
-        return Config(_MAIN_FILE, mappings, _LazySections(resolvers), derived=True)
+        return Config(_MAIN_FILE, mappings, _LazySections(_MAIN_FILE, resolvers), derived=True)
 
     def _apex_file(self, apex: Apex) -> Config | None:
         name, place = apex.module.name, Place(self._inputs, apex=apex)
         path = f"/linkerconfig/{name}/ld.config.txt"
         try:
-            section = _section(path, name, Resolver(place, apex_section(place, apex)))
+            resolver = Resolver(place, apex_section(place, apex))
+            resolver.link_requirements()  # an alias may need a VNDK that is missing
         except Abort as cause:
             self._note_abort(path, str(cause))
             return None
         mapping = DirMapping(name, f"{apex.module.mount_point}/bin", rule("every APEX with a bin directory"))
-        return Config(path, (mapping,), {name: section}, derived=True)
+        return Config(path, (mapping,), _LazySections(path, {name: resolver}), derived=True)
 
     def _note_abort(self, path: str, cause: str) -> None:
-        self._inputs.notices.add("linkerconfig-aborts", f"linkerconfig would abort and write no {path}: {cause}")
+        message = f"linkerconfig would abort, writing neither {path} nor any later file: {cause}"
+        self._inputs.notices.add("linkerconfig-aborts", message)
 
 
 def _section(path: str, name: str, resolver: Resolver) -> Section:
@@ -128,13 +134,14 @@ def _section(path: str, name: str, resolver: Resolver) -> Section:
 
 
 class _LazySections(Mapping[str, Section]):
-    def __init__(self, resolvers: dict[str, Resolver]) -> None:
+    def __init__(self, path: str, resolvers: dict[str, Resolver]) -> None:
+        self._path = path
         self._sections: dict[str, Resolver | Section] = dict(resolvers)
 
     def __getitem__(self, name: str) -> Section:
         section = self._sections[name]
         if isinstance(section, Resolver):
-            section = self._sections[name] = _section(_MAIN_FILE, name, section)
+            section = self._sections[name] = _section(self._path, name, section)
         return section
 
     def __contains__(self, name: object) -> bool:

@@ -16,13 +16,13 @@ _FDTRACK = built_in("ro.debuggable is set", "libfdtrack.so")
 
 
 class Resolver:
-    """One section. Whatever would abort the generator is raised on construction; the work is left to `resolve`."""
+    """One section. Construction is cheap, and raises whatever would abort the main file; the work is left to `resolve`."""
 
     def __init__(self, place: Place, initial: Iterable[Draft]) -> None:
         self._place, self._inputs, self._rules = place, place.inputs, place.rules
         self._drafts = list(initial)
         self._providers: dict[str, Draft] = {}
-        self._resolves_requirements = True
+        self._requirements_pending = True
         if place.section not in STANDALONE:
             self._drafts += [platform.apex_namespace(place, apex, visible=True) for apex in visible_apexes(place)]
         for draft in self._drafts:
@@ -30,11 +30,15 @@ class Resolver:
                 if (first := self._providers.setdefault(name, draft)) is not draft:
                     self._second_provider(name, first, draft)
 
-    def resolve(self) -> tuple[NamespaceConfig, ...]:
-        if self._resolves_requirements:
+    def link_requirements(self) -> None:
+        if self._requirements_pending:
+            self._requirements_pending = False
             for draft in self._drafts:  # the list grows meanwhile
                 for name in sorted(draft.requires, key=device_bytes):
                     self._satisfy(draft, name, draft.requires[name])
+
+    def resolve(self) -> tuple[NamespaceConfig, ...]:
+        self.link_requirements()
         if self._place.section not in STANDALONE:
             for draft in self._drafts:
                 self._add_standard_links(draft)
@@ -45,7 +49,7 @@ class Resolver:
         clash = f"{name} is provided by both {first.provides[name]} and {second.provides[name]}"
         with_vndk = self._inputs.vendor_vndk.version and self._inputs.product_vndk.version
         if self._rules.second_provider == "resolves nothing":
-            self._resolves_requirements = False
+            self._requirements_pending = False
             consequence = "linkerconfig links no required library in a section that has both"
             self._inputs.notices.add("linkerconfig-two-providers", f"{clash}, so {consequence}")
         elif self._rules.second_provider == "aborts" or with_vndk:
