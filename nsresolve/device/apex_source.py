@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any
 
 from nsresolve.base.errors import InputError
 from nsresolve.base.protobuf import Message
 from nsresolve.base.text import user_text
 from nsresolve.config.apex_module import ApexModule
+from nsresolve.device.apex_payload import Payload, with_file_list
 from nsresolve.device.lfs import is_lfs_file, is_lfs_pointer
 from nsresolve.device.views import head_at
 from nsresolve.storage.tree import Kind, Node
@@ -19,33 +20,8 @@ _PAYLOAD, _ORIGINAL = "apex_payload.img", "original_apex"
 _MAX_MANIFEST = 1 << 20
 
 
-class Payload(Node):
-    """The file system inside a package. One that cannot be read is empty, and `failure` says why."""
-
-    kind = Kind.DIRECTORY
-
-    def __init__(self, opener: Callable[[], Node], on_failure: Callable[[str], None]) -> None:
-        self._opener, self._on_failure = opener, on_failure
-        self._children: Mapping[str, Node] | None = None
-        self._failure: str | None = None
-
-    def children(self) -> Mapping[str, Node]:
-        if self._children is None:
-            try:
-                self._children = self._opener().children()
-            except InputError as error:
-                self._children, self._failure = {}, str(error)
-                self._on_failure(self._failure)
-        return self._children
-
-    @property
-    def failure(self) -> str | None:
-        self.children()
-        return self._failure
-
-
 class Package(Node):
-    """A packaged module whose content is at hand, as in a profile or after a push into its mount point."""
+    """An opened package. In a profile, and after a push into its mount point, it takes the place of its file."""
 
     kind = Kind.DIRECTORY
 
@@ -74,7 +50,10 @@ def open_package(node: Node, on_failure: Callable[[str], None]) -> Package:
         return open_filesystem(image.open(), image.stamp)
 
     manifests = outer if has_manifest(outer) else archive()
-    return Package("compressed" if is_compressed else "packaged", manifests, Payload(content, on_failure))
+    payload = Payload(content, on_failure)
+    if is_compressed:
+        return Package("compressed", manifests, with_file_list(payload, outer))
+    return Package("packaged", manifests, payload)
 
 
 def is_package(name: str, node: Node) -> bool:

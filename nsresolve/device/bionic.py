@@ -37,12 +37,13 @@ def runtime_stand_in(fs: FileSystem, notices: Notices) -> ActiveApex | None:
 
 def restore_links(root: Node, runtime: Node, notices: Notices) -> Node:
     """Put back the links from `/system` into the runtime module, if an extractor dropped or emptied them all."""
+    if not all(_is_lost(node_at(root, f"system/{lib}/libc.so")) for lib in ("lib64", "lib")):
+        return root
     links = {f"bin/{name}": f"bin/{name}" for name in _LINKERS}
     for lib in ("lib", "lib64"):
         links |= {f"{lib}/{name}": f"{lib}/bionic/{name}" for name in (*_LIBRARIES, "hwasan/libc.so")}
     lost = [path for path in links if _is_lost(node_at(root, f"system/{path}"))]
-    has_libc = any(f"{lib}/libc.so" not in lost for lib in ("lib", "lib64"))
-    for path in () if has_libc else lost:
+    for path in lost:
         if folder_at(root, f"system/{path.partition('/')[0]}") and node_at(runtime, links[path]):
             root = placed(root, f"system/{path}", MemorySymlink(f"/apex/{RUNTIME}/{links[path]}"))
             notices.add(

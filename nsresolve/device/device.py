@@ -11,7 +11,8 @@ from nsresolve.base.release import Release
 from nsresolve.config.apex_module import ApexModule
 from nsresolve.config.model import Config
 from nsresolve.device import apex, bionic, properties
-from nsresolve.device.apex_source import MANIFESTS, Package, Payload
+from nsresolve.device.apex_payload import payload_failure
+from nsresolve.device.apex_source import MANIFESTS, Package
 from nsresolve.device.changes import Edit, Push, PushedFile, plan_edits
 from nsresolve.device.image import DeviceNotices, OpenedImage
 from nsresolve.device.lfs import LFS_ADVICE, is_lfs_pointer
@@ -106,8 +107,7 @@ class Device:
         module = self._provider(name_or_path)
         if module == SOME_MODULE:
             return module if self.unreadable_apexes else None
-        content = self._active[module].content if module in self._active else None
-        is_broken = isinstance(content, Payload) and content.failure
+        is_broken = module in self._active and payload_failure(self._active[module].content)
         return module if is_broken or any(each.name == module for each in self.unreadable_apexes) else None
 
     def host_path(self, device_path: str) -> str | None:

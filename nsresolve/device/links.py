@@ -7,7 +7,7 @@ later. All other entries are mended one by one, when they are first asked for.
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
+from collections.abc import Sequence
 
 from nsresolve.base.notices import Notices
 from nsresolve.device.views import DirectoryView, node_at
@@ -51,31 +51,32 @@ def _stored_target(node: Node) -> str | None:
 class LinkMender:
     """Mends the partitions that came from one path."""
 
-    def __init__(self, roots: Iterable[Node], notices: Notices) -> None:
+    def __init__(self, roots: Sequence[Node], notices: Notices) -> None:
         self._notices = notices
         self._stored_as_text = False
         self._dump_folder = ""
-        for root in roots:
-            for path, expected in _KNOWN_LINKS:
-                if node := node_at(root, path):
-                    self._probe(node, expected)
+        # One link tells how all were stored, and each probe costs the listing of a large folder.
+        for path, expected in _KNOWN_LINKS:
+            if any((node := node_at(root, path)) and self._probe(node, expected) for root in roots):
+                break
 
     @property
     def found_damage(self) -> bool:
         return self._stored_as_text or bool(self._dump_folder)
 
-    def _probe(self, node: Node, expected: str) -> None:
+    def _probe(self, node: Node, expected: str) -> bool:
         target = node.target() if node.kind is Kind.SYMLINK else _stored_target(node)
         if target is None or not target.endswith(expected):
-            return
+            return False
         if node.kind is Kind.FILE:
             self._stored_as_text = True
             self._notices.add(*_TEXT_NOTICE)
         prefix = target.removesuffix(expected)
         is_foreign = prefix.startswith("/") and prefix.split("/")[1] not in _MOUNTS
-        if is_foreign and expected.startswith("/") and not self._dump_folder:
+        if is_foreign and expected.startswith("/"):
             self._dump_folder = re.sub(r"(/(system|vendor))+$", "", prefix)
             self._notices.add(*_PREFIX_NOTICE)
+        return True
 
     def mended(self, root: Node, partition: str) -> Node:
         return _MendedDirectory(root, self, partition, holds_code=False)
@@ -106,8 +107,9 @@ class LinkMender:
             if not names:
                 return target
         # Extractors put each partition in a folder of its name, and root absolute links there.
-        while len(names) > 1 and names[0] == partition and names[1] in _ROOT_NAMES:
-            del names[0]
+        for followers in (_ROOT_NAMES, _MOUNTS):  # twice, for system/system
+            if len(names) > 1 and names[0] == partition and names[1] in followers:
+                del names[0]
         self._notices.add(*_PREFIX_NOTICE)
         return "/" + "/".join(names)
 

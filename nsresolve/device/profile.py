@@ -22,7 +22,8 @@ from typing import Any
 from nsresolve.base.errors import InputError
 from nsresolve.base.notices import Notices
 from nsresolve.device.apex import report_unreadable
-from nsresolve.device.apex_source import Package, Payload
+from nsresolve.device.apex_payload import Payload
+from nsresolve.device.apex_source import Package
 from nsresolve.device.layout import Layout, Part
 from nsresolve.device.lfs import LFS_ADVICE, is_lfs_file
 from nsresolve.storage.folder import host_node

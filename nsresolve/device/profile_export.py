@@ -16,7 +16,8 @@ from nsresolve.base.errors import InputError
 from nsresolve.base.notices import Notices
 from nsresolve.base.output import write_atomically
 from nsresolve.device.apex import Packages
-from nsresolve.device.apex_source import MANIFESTS, Payload, is_package
+from nsresolve.device.apex_payload import payload_failure
+from nsresolve.device.apex_source import MANIFESTS, is_package
 from nsresolve.device.layout import ROOT
 from nsresolve.device.lfs import LFS_NOTICE, is_lfs_file
 from nsresolve.device.opening import gather
@@ -34,7 +35,7 @@ _PLATFORM = (ROOT, "system", "system_ext", "product", "product_services", "syste
 _MADE_AT_RUN_TIME = ("data", "dev", "proc", "sys")
 # Properties, scripts, lists, manifests, labels, and the linker, which may carry a list of shims.
 _READ_WHOLE = re.compile(
-    r"(\.prop|/prop\.default|\.\d*rc|/etc/init/.*|\.version|/(ld\.config|[^/]*libraries)[^/]*\.txt|file_contexts"
+    r"(\.prop|/prop\.default|\.\d*rc|/etc/init/.*|\.version|/(ld\.config|[^/]*libraries)[^/]*\.txt|file_contexts|/fstab[^/]*"
     r"|/(apex_manifest|linker\.config)\.(pb|json)|/bin/(bootstrap/)?linker[^/]*)$"
 )
 _ALWAYS_WHOLE = 4096
@@ -90,7 +91,7 @@ class _Writer:
         package = self._packages.open(Entry(path, node))
         entries = package.manifests.children()
         manifests = MemoryDirectory({name: entries[name] for name in MANIFESTS if name in entries})
-        failure = package.content.failure if isinstance(package.content, Payload) else None
+        failure = payload_failure(package.content)
         inside = f"{path}/payload"
         return ["package", package.form, self.node(manifests, inside), self.node(package.content, inside), failure]
 

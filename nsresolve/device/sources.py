@@ -70,7 +70,7 @@ def _split(argument: str) -> tuple[str | None, str]:
 
 def _mended(layout: Layout, notices: Notices, always: bool) -> Layout:
     """A file system keeps its symlinks, so one is mended only if it was packed from a damaged dump."""
-    mender = LinkMender((part.root for part in layout.parts), notices)
+    mender = LinkMender([part.root for part in layout.parts if part.name in (ROOT, "system", "vendor")], notices)
     if not always and not mender.found_damage:
         return layout
     parts = (
