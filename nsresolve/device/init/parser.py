@@ -144,6 +144,8 @@ class Scripts:
         elif (encoding := detect_encoding(data)) != "utf-8":
             loss = "its first line" if encoding == "utf-8-sig" else "all of it"
             self._notices.add("init-script", f"{path} is not plain UTF-8 ({encoding}), so init passes over {loss}")
+        elif b"\n" not in data and b"\r" in data.strip():
+            self._notices.add("init-script", f"{path} ends its lines with CR alone, so init reads it as one line")
         return device_text(data)
 
     def _open(

@@ -280,6 +280,11 @@ def test_an_encoding_that_init_misreads(encoding, names):
     assert ROOT in played.notices["init-script"]
 
 
+def test_line_ends_that_init_misreads():
+    played = Played("# a\rservice a /a\r")
+    assert not played.services and "CR alone" in played.notices["init-script"]
+
+
 WORDS = "on service import start exec exec_start -- setprop trigger export class_start enable mount_all init boot a b"
 WORDS = [*WORDS.split(), "&&", "property:a=*", "${a}", "$", '"', '""', "\\", "#", "/", "ro.crypto.state", *"\n" * 9]
 
