@@ -9,7 +9,7 @@ from typing import NamedTuple
 from nsresolve.base.errors import InputError
 from nsresolve.device.stand_in import StandInLibrary
 from nsresolve.device.views import components, placed
-from nsresolve.storage.filesystem import MAX_PATH, FileSystem
+from nsresolve.storage.filesystem import MAX_PATH, MAX_SYMLINKS, FileSystem
 from nsresolve.storage.folder import host_node
 from nsresolve.storage.memory import MemoryDirectory, MemorySymlink
 from nsresolve.storage.tree import Blob, Kind, Node
@@ -101,7 +101,7 @@ class _Session:
             raise InputError(f"cannot push to {old.path}: it is a folder on the device")
         self._edit(path, _copy(node))
 
-    def _make_directories(self, path: str) -> str:
+    def _make_directories(self, path: str, links_left: int = MAX_SYMLINKS) -> str:
         """Return the real path, without a trailing slash."""
         if len(path) > MAX_PATH:
             raise InputError(f"cannot push to {path[:100]}...: the path is too long")
@@ -113,16 +113,16 @@ class _Session:
                 continue
             real = step
             if entry := self._fs.entry(step):
-                real = self._missing_target(step, entry.node)
+                real = self._missing_target(step, entry.node, links_left)
             self._edit(real, MemoryDirectory())
         return real
 
-    def _missing_target(self, path: str, node: Node) -> str:
+    def _missing_target(self, path: str, node: Node, links_left: int) -> str:
         """Dumps drop empty folders, so `/odm/lib64` may link to one that has to be made again."""
-        if node.kind is Kind.SYMLINK:
+        if node.kind is Kind.SYMLINK and links_left:
             folder, _, name = os.path.join(os.path.dirname(path), node.target()).rpartition("/")
-            if name and not self._fs.entry(f"{folder}/{name}") and not folder.startswith(path):
-                return f"{self._make_directories(folder)}/{name}"
+            if name not in ("", ".", "..") and not self._fs.entry(f"{folder}/{name}"):
+                return f"{self._make_directories(folder, links_left - 1)}/{name}"
         raise InputError(f"cannot push below {path}: it is not a folder on the device")
 
 

@@ -224,6 +224,8 @@ class Device:
             return placed(disk, *edit)
         module, content = self._active[name]
         if not inside:
+            if module.form == bionic.STAND_IN:
+                raise InputError(f"cannot change {edit.path}: it stands in for a module that the image lacks")
             return placed(disk, module.source, edit.node)
         if module.form == "flattened":
             return placed(disk, f"{module.source}/{inside}", edit.node)

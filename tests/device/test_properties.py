@@ -1,0 +1,75 @@
+import pytest
+
+from fixtures.device_builder import DeviceBuilder
+from fixtures.dumps import notice_codes
+from nsresolve.base.release import Release
+from nsresolve.device.opening import open_device
+
+
+@pytest.mark.parametrize(
+    ("api", "read_only", "other"), [(28, "default", "vendor"), (29, "product", "product"), (33, "product", "product")]
+)
+def test_order_of_files(tmp_path, api, read_only, other):
+    dump = DeviceBuilder(tmp_path, api, props={"ro.a": "system", "a": "system"})
+    dump.write("/system/etc/prop.default", "ro.a=default\nfrom.default=1")
+    for name in ("vendor", "product"):
+        dump.write(f"/{name}/build.prop", f"# ro.a=comment\n ro.a = {name} \r\na={name}\n")
+    values = open_device([tmp_path]).properties
+    assert (values["ro.a"], values["a"], "from.default" in values) == (read_only, other, api < 31)
+
+
+def test_imports(tmp_path):
+    dump = DeviceBuilder(tmp_path)
+    dump.write("/vendor/build.prop", "import /vendor/sku_${ro.boot.sku}.prop\nimport /vendor/${x:-more}.prop b.*\n")
+    dump.write("/vendor/sku_a.prop", "ro.vndk.version=31\nimport /vendor/build.prop\n")
+    dump.write("/vendor/more.prop", "b.c=1\nd=2\n")
+    device = open_device([tmp_path])
+    assert "ro.vndk.version" not in device.properties and "d" not in device.properties
+    assert device.properties["b.c"] == "1"
+    assert "give --prop ro.boot.sku=VALUE" in str(*device.notices)
+    assert open_device([tmp_path], props={"ro.boot.sku": "a"}).properties["ro.vndk.version"] == "31"
+
+
+def test_user_overrides(tmp_path):
+    DeviceBuilder(tmp_path, 34, props={"ro.debuggable": "0", "ro.build.id": "UQ1A"})
+    device = open_device([tmp_path], api=33, props={"ro.debuggable": "1"})
+    assert (device.release, device.properties["ro.debuggable"]) == (Release.ANDROID_13, "1")
+    assert device.properties["ro.build.version.sdk"] == "33"
+    assert open_device([tmp_path], props={"ro.build.version.sdk": "29"}).release is Release.ANDROID_10
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_marked_encodings(tmp_path, encoding):
+    DeviceBuilder(tmp_path).write("/system/build.prop", "ro.build.version.sdk=29\r\nro.a=b\r\n".encode(encoding))
+    device = open_device([tmp_path])
+    assert (device.release, device.properties["ro.a"]) == (Release.ANDROID_10, "b")
+    assert notice_codes(device) == ["property-encoding"]
+
+
+def test_pointer_in_place_of_properties(tmp_path):
+    DeviceBuilder(tmp_path).write("/system/build.prop", "version https://git-lfs.github.com/spec/v1\n")
+    assert {"api-assumed", "lfs-pointers"} <= set(notice_codes(open_device([tmp_path])))
+
+
+@pytest.mark.parametrize(
+    ("api", "build_id", "release", "notices"),
+    [
+        (25, "N2G47H", Release.ANDROID_8, ["release-unsupported"]),
+        (29, "", Release.ANDROID_10, []),
+        (30, "RP1A.200720.011", Release.ANDROID_11_EARLY, []),
+        (30, "RQ3A.210805.001", Release.ANDROID_11, []),
+        (31, "SKQ1.211006.001", Release.ANDROID_12_EARLY, []),
+        (32, "SP2A.220505.002", Release.ANDROID_12_1, []),
+        (34, "UQ1A.231205.015", Release.ANDROID_14, []),
+        (34, "AP1A.240305.019", Release.ANDROID_14_QPR2, []),
+        (34, "", Release.ANDROID_14_QPR3, ["release-guessed"]),
+        (34, "own-scheme", Release.ANDROID_14, ["release-guessed"]),
+        (35, "AP4A.250205.002", Release.ANDROID_15_QPR1, []),
+        (36, "BP2A.250605.031", Release.ANDROID_16, ["release-provisional"]),
+        (37, "", Release.ANDROID_16, ["release-unsupported"]),
+    ],
+)
+def test_release(tmp_path, api, build_id, release, notices):
+    DeviceBuilder(tmp_path, api, props={"ro.build.id": build_id})
+    device = open_device([tmp_path])
+    assert (device.release, notice_codes(device)) == (release, notices)
