@@ -112,10 +112,10 @@ class _Loader:
         if is_lfs_pointer(data):
             self._notices.add(*LFS_NOTICE)
             return ""
-        if detect_encoding(data) != "utf-8":
+        if detect_encoding(data) != "utf-8" or (b"\r" in data and b"\n" not in data):
             self._notices.add(
                 "property-encoding",
-                f"{path} has a byte-order mark or is UTF-16; it was read as its author meant, which init would not do",
+                f"{path} is not plain UTF-8 with line feeds; it was read as its author meant, which init would not do",
             )
             return user_text(data)
         return device_text(data)

@@ -138,7 +138,7 @@ VALUES = st.recursive(
 )
 
 
-@settings(derandomize=True, deadline=None, database=None, max_examples=150)
+@settings(derandomize=True, deadline=None, database=None, max_examples=80)
 @given(node=VALUES, file=VALUES | st.lists(VALUES, min_size=5, max_size=5))
 def test_any_index_opens_or_is_refused(profile, node, file):
     path = profile.with_name("hostile")

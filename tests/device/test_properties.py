@@ -38,9 +38,9 @@ def test_user_overrides(tmp_path):
     assert open_device([tmp_path], props={"ro.build.version.sdk": "29"}).release is Release.ANDROID_10
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
-def test_marked_encodings(tmp_path, encoding):
-    DeviceBuilder(tmp_path).write("/system/build.prop", "ro.build.version.sdk=29\r\nro.a=b\r\n".encode(encoding))
+@pytest.mark.parametrize(("encoding", "end"), [("utf-8-sig", "\r\n"), ("utf-16", "\r\n"), ("utf-8", "\r")])
+def test_files_that_init_would_misread(tmp_path, encoding, end):
+    DeviceBuilder(tmp_path).write("/system/build.prop", f"ro.build.version.sdk=29{end}ro.a=b{end}".encode(encoding))
     device = open_device([tmp_path])
     assert (device.release, device.properties["ro.a"]) == (Release.ANDROID_10, "b")
     assert notice_codes(device) == ["property-encoding"]
