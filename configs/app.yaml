@@ -1,5 +1,6 @@
 # An app's process, Android 9 and later: the `app` namespace sees its own libraries and the NDK, and nothing else.
-# On a device the class loader creates that namespace at run time; here it is written out.
+# On a device the class loader creates that namespace at run time; here it is written out. Vendor
+# executables are not mapped, so they get the linker's fall-back paths.
 #
 #     nsresolve why libsqlite.so --ns app --config app
 version: 1

@@ -127,7 +127,7 @@ class _Checker:
                 continue
             if name in _VARIABLES and name not in known:
                 return f"{match[0]} stays as it is: it is expanded from API {_VARIABLES[name].api} on"
-            return f"{match[0]} stays as it is: there is no such variable{did_you_mean(name.upper(), known)}"
+            return f"{match[0]} stays as it is: there is no such variable{did_you_mean(name, known)}"
         if path != path.strip(keys.WHITESPACE):
             return f'"{path}" keeps its space: items of a colon list are not trimmed'
         if ",/" in path.replace(" ", ""):

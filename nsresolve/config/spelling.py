@@ -9,5 +9,6 @@ def did_you_mean(word: str, known: Iterable[str], cutoff: float = 0.7) -> str:
     """A clause to end a message with, or nothing."""
     import difflib
 
-    matches = difflib.get_close_matches(word[:200], list(known), n=1, cutoff=cutoff)
-    return f'; did you mean "{matches[0]}"?' if matches else ""
+    spellings = {name.casefold(): name for name in known}
+    matches = difflib.get_close_matches(word[:200].casefold(), spellings, n=1, cutoff=cutoff)
+    return f'; did you mean "{spellings[matches[0]]}"?' if matches else ""

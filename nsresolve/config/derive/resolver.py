@@ -16,7 +16,7 @@ _FDTRACK = built_in("ro.debuggable is set", "libfdtrack.so")
 
 
 class Resolver:
-    """One section. Construction is cheap, and raises whatever would abort the main file; the work is left to `resolve`."""
+    """One section. Construction is cheap, and raises what would abort the main file; `resolve` does the work."""
 
     def __init__(self, place: Place, initial: Iterable[Draft]) -> None:
         self._place, self._inputs, self._rules = place, place.inputs, place.rules
