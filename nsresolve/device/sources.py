@@ -63,6 +63,11 @@ def _split(argument: str) -> tuple[str | None, str]:
         name, path = None, argument
     else:
         name, path = match.groups()
+    if name and name not in PARTITIONS and not name.startswith(("my_", "mi_", "tr_")):
+        from nsresolve.config.spelling import did_you_mean
+
+        if hint := did_you_mean(name, CODE_PARTITIONS):
+            raise InputError(f"{argument}: no partition is called {name}{hint}")
     if not path:
         raise InputError(f"{argument or 'the image'}: the path is empty")
     return name, path

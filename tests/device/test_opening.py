@@ -206,6 +206,7 @@ def test_host_path_follows_mounts_and_links(dump):
         ("{}", "not a firmware image: looked for partition folders"),
         ("{}/nothing", "No such file"),
         ("{}/pointer.dat", "Git LFS pointer; run `git lfs pull`"),
+        ("vendr={}", "no partition is called vendr.*vendor"),
         ("vendor=", "the path is empty"),
     ],
 )
