@@ -160,6 +160,7 @@ sections:
         links:
           - {to: system, shared_libs: [*llndk, libft2.so]}
           - *neural_networks
+          - {to: default, allow_all_shared_libs: true}  # a vendor's variant of a VNDK library may need its others
 
       # Where the LL-NDK libraries, and all that they need, are loaded.
       system:
@@ -170,4 +171,3 @@ sections:
         <<: *apex
         links:
           - {to: system, allow_all_shared_libs: true}
-          - {to: default, allow_all_shared_libs: true}  # a vendor's variant of a VNDK library may need its others

@@ -216,3 +216,8 @@ def test_a_file_in_an_image_is_misread_as_on_the_device(data, mappings, said):
     notices = Notices()
     assert len(read_device_config(data, "/system/etc/ld.config.txt", RELEASE, notices).mappings) == mappings
     assert [said in notice.message for notice in notices] == ([True] if said else [])
+
+
+def test_in_the_vndk_example_only_the_vndk_reaches_back_to_the_vendor():
+    namespaces = load_user_config("treble-vndk", RELEASE).sections["vendor"].namespaces
+    assert [each.name for each in namespaces for link in each.links if link.target == "default"] == ["vndk"]
