@@ -6,6 +6,10 @@ from typing import TYPE_CHECKING
 from nsresolve.base.version import __version__
 
 if TYPE_CHECKING:
+    from nsresolve.analysis.audit.model import AuditResult, Finding, Root, Rule, Severity
+    from nsresolve.analysis.audit.run import audit
+    from nsresolve.analysis.explanation import Explanation
+    from nsresolve.analysis.why import why
     from nsresolve.base.errors import Error, InputError
     from nsresolve.base.notices import Notice
     from nsresolve.linker.faults import Cause, LinkError, UnknownError
@@ -16,21 +20,33 @@ if TYPE_CHECKING:
 
 __all__ = [
     "RTLD",
+    "AuditResult",
     "Cause",
     "Error",
+    "Explanation",
+    "Finding",
     "Image",
     "InputError",
     "LinkError",
     "Notice",
     "Process",
+    "Root",
+    "Rule",
+    "Severity",
     "SharedObject",
     "UnknownError",
     "__version__",
+    "audit",
     "open_image",
+    "why",
 ]
 
 # Imported on first use, so that a command pays only for what it needs.
 _HOMES = {
+    "analysis.audit.model": ("AuditResult", "Finding", "Root", "Rule", "Severity"),
+    "analysis.audit.run": ("audit",),
+    "analysis.explanation": ("Explanation",),
+    "analysis.why": ("why",),
     "base.errors": ("Error", "InputError"),
     "base.notices": ("Notice",),
     "linker.faults": ("Cause", "LinkError", "UnknownError"),

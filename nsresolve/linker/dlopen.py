@@ -16,11 +16,18 @@ def dlopen_task(state: ProcessState, name: str, namespace: Namespace, caller: Sh
     return Task(_sanitized(state, _translated(state, name), namespace), caller, namespace, False)
 
 
-def try_dlopen(state: ProcessState, name: str, namespace: Namespace, trace: bool = False) -> Request:
-    """All that a dlopen by the executable would load and would fail on. The process is left as it was."""
+def try_dlopen(
+    state: ProcessState,
+    name: str,
+    namespace: Namespace,
+    trace: bool = False,
+    caller: SharedObject | None = None,
+    keep: bool = False,
+) -> Request:
+    """All that a dlopen would load and would fail on. The process is left as it was, unless it succeeds and `keep`."""
     request = Request(state, RTLD.LOCAL, keep_going=True, trace=trace)
-    request.open(dlopen_task(state, name, namespace, state.objects[0]))
-    if not request.failures:
+    request.open(dlopen_task(state, name, namespace, caller or state.objects[0]))
+    if not request.failures and not keep:
         request.roll_back()
     return request
 

@@ -53,7 +53,7 @@ def prelink_objections(path: str, layout: Layout, machine: Machine) -> Iterator[
         if tag not in tags:
             yield Objection("dynamic", f'empty/missing {name} in "{path}"')
     if behaviour.checks_versions_before_linking:
-        yield from version_definition_objections(path, layout)
+        yield from _version_definition_objections(path, layout)
 
 
 def _known_entry(path: str, tag: int, value: int, layout: Layout, machine: Machine) -> Objection | None:
@@ -104,7 +104,12 @@ def _unknown_entry(path: str, tag: int, value: int, machine: Machine) -> Objecti
     return Objection("dynamic", behaviour.unused_tag % {"path": path, "name": name, "tag": tag, "value": value}, NEVER)
 
 
-def version_definition_objections(path: str, layout: Layout) -> Iterator[Objection]:
+def late_version_objections(path: str, layout: Layout, machine: Machine) -> Iterator[Objection]:
+    if not machine.behaviour.checks_versions_before_linking:
+        yield from _version_definition_objections(path, layout)
+
+
+def _version_definition_objections(path: str, layout: Layout) -> Iterator[Objection]:
     for index, record in enumerate(layout.version_definitions):
         if record.revision != 1:
             message = f"unsupported verdef[{index}] vd_version: {record.revision} (expected 1) library: {path}"

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
-from typing import NamedTuple
+from collections.abc import Hashable, Iterable, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, NamedTuple
 
 from nsresolve.base.errors import InputError
 from nsresolve.base.text import device_bytes
@@ -17,12 +18,14 @@ from nsresolve.linker.object_file import ObjectFile
 from nsresolve.linker.objections import Machine, Objection
 from nsresolve.linker.paths import ZIP_SEPARATOR, collapse
 from nsresolve.linker.statistics import HitRate
-from nsresolve.storage.archive import ZipArchive
+from nsresolve.linker.summary import Summary
 from nsresolve.storage.filesystem import Entry
 from nsresolve.storage.tree import Kind, Node
 
+if TYPE_CHECKING:
+    from nsresolve.storage.archive import ZipArchive
+
 _PATH_BUFFER = 512
-_DIRECTORY_SIZE = 4096
 
 
 class Hit(NamedTuple):
@@ -35,6 +38,8 @@ class Files:
     def __init__(self, device: Device, store: ElfStore, machine: Machine, searches: HitRate | None) -> None:
         """Without `searches`, no search is remembered."""
         self._device, self._store, self._machine, self._searches = device, store, machine, searches
+        self.flawless: dict[Hashable, Summary] = {}
+        """By content: files that passed every check in an earlier run."""
         self._by_real_path: dict[str, ObjectFile] = {}
         self._archives: dict[Node, ZipArchive | None] = {}
         self._hits: dict[tuple[Sequence[str], str], Hit | None] = {}
@@ -66,6 +71,9 @@ class Files:
         entry = self._device.fs.resolve(path)
         return self.at(entry) if entry else None
 
+    def opened(self) -> Iterable[ObjectFile]:
+        return self._by_real_path.values()
+
     def zip_obstacle(self, path: str) -> str | None:
         """Why an entry that exists cannot be opened. The linker does not say."""
         found = self._open_in_zip(path) if ZIP_SEPARATOR in path else None
@@ -93,6 +101,8 @@ class Files:
         return self._file(real_path, member.node, (entry.node.inode, member.data_offset))
 
     def _archive(self, entry: Entry) -> ZipArchive | None:
+        from nsresolve.storage.archive import ZipArchive
+
         if entry.node not in self._archives:
             try:
                 self._archives[entry.node] = ZipArchive(entry.node.open(), entry.node.stamp)
@@ -109,12 +119,15 @@ class Files:
         if isinstance(node, StandInLibrary):
             file = self.stand_in(path, node.soname, b"")
         elif node.kind is Kind.FILE:
-            file = ObjectFile(path, self._store.elf(node), self._machine, inode, node.stamp or node)
-            if file.elf.layout.header is None and self._is_pointer(node):
+            content = node.stamp or node
+            file = ObjectFile(
+                path, partial(self._store.elf, node), self._machine, inode, content, self.flawless.get(content)
+            )
+            if file.summary.arch is None and self._is_pointer(node):
                 file.unknown = f'"{path}" is a Git LFS pointer, so what the linker does with it is unknown'
                 self._device.notices.add(*LFS_NOTICE)
         else:
-            file = ObjectFile(path, blank_elf(size=_DIRECTORY_SIZE), self._machine, inode, node)
+            file = ObjectFile(path, blank_elf, self._machine, inode, node)
             reason = "Is a directory" if node.kind is Kind.DIRECTORY else "Illegal seek"
             file.settle(Objection("read", f'can\'t read file "{path}": {reason}'))
         self._by_real_path[path] = file
@@ -129,7 +142,7 @@ class Files:
         self, path: str, soname: str | None, assumed_prefix: bytes | None, needed: tuple[str, ...] = ()
     ) -> ObjectFile:
         file = ObjectFile(
-            path, blank_elf(Names(soname, needed)), self._machine, object(), f"stand-in {assumed_prefix!r}"
+            path, partial(blank_elf, Names(soname, needed)), self._machine, object(), f"stand-in {assumed_prefix!r}"
         )
         file.assumed_prefix = assumed_prefix
         file.settle()

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from types import MappingProxyType
+from typing import Any, TypeVar, cast
 
 from nsresolve.base.errors import InputError
 from nsresolve.base.notices import Notice
@@ -25,6 +26,7 @@ from nsresolve.linker.startup import start_process
 from nsresolve.linker.statistics import HitRate
 from nsresolve.storage.tree import Kind
 
+T = TypeVar("T")
 StrPath = str | os.PathLike[str]
 PAGE_SIZES = (4096, 16384, 65536)
 _NOTHING: Mapping[str, str] = MappingProxyType({})
@@ -36,10 +38,13 @@ class Image:
     `start`, `changed`, `api`, `notices` and `cache_statistics` are public. The rest serves this package.
     """
 
-    def __init__(self, device: Device, store: ElfStore, options: Options) -> None:
+    def __init__(self, device: Device, store: ElfStore, options: Options, cache_key: str | None = None) -> None:
+        """`cache_key` names the image in the cache folder. Without one, that folder is left alone."""
+        self.cache_key = cache_key
         self.device, self.store, self.options = device, store, options
         self.cache_statistics: Mapping[str, HitRate] = {name: HitRate() for name in ("lookups", "closures", "symbols")}
         self._linkers: dict[str, Linker] = {}
+        self._remembered: dict[str, Any] = {}
 
     @property
     def api(self) -> int:
@@ -64,8 +69,19 @@ class Image:
         return self.what_if([(os.fspath(local), target) for local, target in push], list(remove))
 
     def what_if(self, push: Sequence[Push] = (), remove: Sequence[str] = (), options: Options | None = None) -> Image:
+        """It starts with what this image knows of the files that they share."""
         device = self.device.changed(push, remove) if push or remove else self.device
-        return Image(device, self.store, options or self.options)
+        other = Image(device, self.store, options or self.options)
+        for linker in self._linkers.values():
+            if other.linker(linker.arch).machine == linker.machine:
+                other.linker(linker.arch).known.update(linker.known)
+        return other
+
+    def remember(self, key: str, compute: Callable[[], T]) -> T:
+        """For what the packages above work out from an image and need more than once."""
+        if key not in self._remembered:
+            self._remembered[key] = compute()
+        return cast(T, self._remembered[key])
 
     def linker(self, arch: Arch) -> Linker:
         if arch.name not in self._linkers:
@@ -132,6 +148,7 @@ def open_image(
     shims: Iterable[str] = (),
     reader: Reader = "direct",
     cache: bool = True,
+    memoize: bool = True,
 ) -> Image:
     """Open one or more dumps, partitions or containers as one device. docs/api.md describes the options."""
     names = [os.fspath(p) for each in paths for p in ([each] if isinstance(each, str | os.PathLike) else each)]
@@ -148,9 +165,11 @@ def open_image(
     shims = tuple(shims)
     parse_shims(shims)
     options = Options(
-        _user_config(config, device), _page_size(page_size, device), target_sdk, tuple(env.items()), shims, cache
+        _user_config(config, device), _page_size(page_size, device), target_sdk, tuple(env.items()), shims, memoize
     )
-    return Image(device, ElfStore(device.notices, reader), options)
+    # The reference reader is asked for in order to read the files, so nothing is taken from an earlier run.
+    cache_key = "\0".join(map(os.path.abspath, names)) if cache and memoize and reader == "direct" else None
+    return Image(device, ElfStore(device.notices, reader), options, cache_key)
 
 
 def _user_config(name_or_path: StrPath | None, device: Device) -> Config | None:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 from nsresolve.elf.file import CorruptElfError
 from nsresolve.elf.relocations import Relocation
-from nsresolve.linker.dynamic_checks import crash_message, version_definition_objections
+from nsresolve.linker.dynamic_checks import crash_message
 from nsresolve.linker.faults import Cause, Fault
 from nsresolve.linker.groups import lacks_a_library
 from nsresolve.linker.namespace import SharedObject
@@ -24,10 +24,9 @@ def link_image(member: SharedObject, scope: Scope, state: ProcessState, tls_in_s
     versions_first = not state.behaviour.checks_versions_before_linking
     if versions_first:
         yield from _version_need_faults(member)
-        if fault := state.enforce(member, tuple(version_definition_objections(file.path, file.elf.layout))):
+    for objections in file.link_objections():
+        if fault := state.enforce(member, objections):
             yield fault
-    if fault := state.enforce(member, file.link_objections()):
-        yield fault
     if not versions_first:
         yield from _version_need_faults(member)
     try:
@@ -55,17 +54,17 @@ def _relocations_to_judge(
 
 
 def _version_need_faults(member: SharedObject) -> Iterator[Fault]:
-    for index, need in enumerate(member.file.elf.layout.version_needs):
-        if need.revision != 1:
-            yield member.rejection("versions", f"unsupported verneed[{index}] vn_version: {need.revision} (expected 1)")
+    for index, (revision, soname) in enumerate(member.file.summary.version_files):
+        if revision != 1:
+            yield member.rejection("versions", f"unsupported verneed[{index}] vn_version: {revision} (expected 1)")
             continue
         for child in member.children:
-            if child.soname == need.file:
+            if child.soname == soname:
                 break
         else:
-            if need.file not in member.missing:
-                message = f'cannot find "{need.file}" from verneed[{index}] in DT_NEEDED list for "{member.path}"'
-                yield Fault(Cause.MISSING_VERSION, message, need.file, None, member.path, member.namespace)
+            if soname not in member.missing:
+                message = f'cannot find "{soname}" from verneed[{index}] in DT_NEEDED list for "{member.path}"'
+                yield Fault(Cause.MISSING_VERSION, message, soname, None, member.path, member.namespace)
 
 
 def cfi_fault(member: SharedObject, state: ProcessState) -> Fault | None:

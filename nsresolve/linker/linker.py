@@ -12,6 +12,7 @@ from nsresolve.device.elf_store import ElfStore
 from nsresolve.elf.arch import Arch
 from nsresolve.linker.behaviour import behaviour_of
 from nsresolve.linker.files import Files
+from nsresolve.linker.knowledge import Knowledge
 from nsresolve.linker.object_file import ObjectFile
 from nsresolve.linker.objections import Machine
 from nsresolve.linker.selection import choose, sanitizer_of
@@ -31,6 +32,8 @@ class Options(NamedTuple):
     env: tuple[tuple[str, str], ...] = ()
     shims: tuple[str, ...] = ()
     memoize: bool = True
+    checks_page_alignment: bool = False
+    """Even in a release whose linker does not."""
 
 
 class Linker:
@@ -40,11 +43,14 @@ class Linker:
         self.device, self.fs, self.notices = device, device.fs, device.notices
         self.arch = arch
         self.behaviour = behaviour_of(device.release)
+        if options.checks_page_alignment:
+            self.behaviour = self.behaviour._replace(checks_page_alignment=True)
         self.machine = Machine(self.behaviour, arch, options.page_size)
         self.user_config, self.target_sdk, self.env = options.config, options.target_sdk, dict(options.env)
         self.statistics = statistics
         self.files = Files(device, store, self.machine, statistics["lookups"] if options.memoize else None)
-        self.symbol_cache = SymbolCache(statistics["symbols"]) if options.memoize else None
+        self.known = Knowledge(self.files.flawless, {})
+        self.symbol_cache = SymbolCache(statistics["symbols"], self.known.proofs) if options.memoize else None
         self.interpreter = f"/system/bin/linker{'64' if arch.bits == 64 else ''}"
         self._user_shims = options.shims
         self._setups: dict[Hashable, Setup] = {}
@@ -65,7 +71,7 @@ class Linker:
         return None
 
     def setup_for(self, executable: ObjectFile, env: Mapping[str, str]) -> tuple[Setup, Choice]:
-        interpreter = executable.elf.layout.interpreter or self.interpreter
+        interpreter = executable.summary.interpreter or self.interpreter
         sanitizer = sanitizer_of(self, interpreter, env)
         choice = choose(self, executable.path, env, sanitizer)
         return self.setup(choice, interpreter, sanitizer), choice
@@ -83,8 +89,8 @@ class Linker:
         if interpreter not in self._residents:
             path = interpreter if self.behaviour.linker_path_is_interpreter else self.interpreter
             real = self.files.open(interpreter)
-            if real and real.elf.layout.arch is self.arch and real.elf.layout.names.soname == LINKER_SONAME:
-                loader = ObjectFile(path, real.elf, self.machine, object(), real.content)
+            if real and real.summary.arch == self.arch.name and real.soname == LINKER_SONAME:
+                loader = ObjectFile(path, lambda: real.elf, self.machine, object(), real.content, real.summary)
             else:
                 loader = self.files.stand_in(path, LINKER_SONAME, b"__loader_")
             vdso = "linux-gate.so.1" if self.arch.name == "x86" else "linux-vdso.so.1"

@@ -104,7 +104,7 @@ class Lookup:
         if file is None:
             return None
         task.opened += (file,)
-        if file.elf.layout.size and not task.force_load:
+        if not file.summary.is_empty and not task.force_load:
             loaded = self.find_loaded_library_by_inode(namespace, file, task, follow_links)
             if loaded:
                 return loaded
@@ -169,7 +169,7 @@ class Lookup:
 
     def _refusal(self, namespace: Namespace, file: ObjectFile, task: Task) -> Fault | None:
         name, check = task.name, None
-        if not file.elf.layout.size:
+        if file.summary.is_empty:
             cause, check = Cause.REJECTED_ELF, "size"
             message = f'file offset for the library "{name}" >= file size: 0 >= 0'
         elif task.no_load:

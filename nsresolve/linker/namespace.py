@@ -32,6 +32,8 @@ class Namespace:
         self.exempt_list = exempt_list
         self.ld_library_paths: tuple[str, ...] = ()
         self.links: list[Link] = []
+        self.withheld: dict[str, str] = {}
+        """For explanations: the names that whoever made its links left out, and why."""
         self.members: list[SharedObject] = []
         self.by_soname: dict[str, SharedObject] = {}
         self.by_inode: dict[Hashable, SharedObject] = {}
@@ -44,6 +46,13 @@ class Namespace:
         self.by_inode.setdefault(member.file.inode, member)
         if member.soname:
             self.by_soname.setdefault(member.soname, member)
+
+    def drop_newest(self) -> None:
+        member = self.members.pop()
+        if self.by_inode[member.file.inode] is member:
+            del self.by_inode[member.file.inode]
+        if member.soname and self.by_soname[member.soname] is member:
+            del self.by_soname[member.soname]
 
     def share(self, member: SharedObject) -> None:
         """Make an object of another namespace a secondary member."""
@@ -72,7 +81,7 @@ class SharedObject:
     def __init__(self, file: ObjectFile, primary: Namespace, is_global: bool = False, nodelete: bool = False) -> None:
         self.file = file
         self.path = file.path
-        self.soname = file.elf.layout.section_names.soname
+        self.soname = file.discovered.soname
         self.runpath: tuple[str, ...] | None = None
         self.primary = primary
         self.secondary: list[Namespace] = []

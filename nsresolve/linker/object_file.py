@@ -2,45 +2,66 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
+from functools import cached_property
 
-from nsresolve.elf import constants as c
 from nsresolve.elf.file import ElfFile
-from nsresolve.linker.dynamic_checks import prelink_objections, text_relocation_objections
+from nsresolve.linker.dynamic_checks import late_version_objections, prelink_objections, text_relocation_objections
 from nsresolve.linker.map_checks import map_objections
 from nsresolve.linker.objections import Machine, Objection, up_to_refusal
 from nsresolve.linker.read_checks import read_objections
+from nsresolve.linker.summary import Summary, summarise
 
 
 class ObjectFile:
     """Shared by all processes. The checks are made when first needed, and do not depend on the target SDK."""
 
-    def __init__(self, path: str, elf: ElfFile, machine: Machine, inode: Hashable, content: Hashable) -> None:
-        self.path = path
-        self.elf = elf
-        self.machine = machine
-        self.inode = inode
+    def __init__(
+        self,
+        path: str,
+        read: Callable[[], ElfFile],
+        machine: Machine,
+        inode: Hashable,
+        content: Hashable,
+        flawless: Summary | None = None,
+    ) -> None:
+        """Given `flawless`, the file is known to pass every check, and is not read until its symbols are needed."""
+        self.path, self.machine, self.inode = path, machine, inode
+        self._read_elf = read
         self.content = content
         """Equal for files that are known to have the same bytes."""
         self.unknown: str | None = None
         """Why the real content is not to be had."""
         self.assumed_prefix: bytes | None = None
         """If the file only stands in for one: it is taken to export every name that starts like this."""
-        tags = dict(elf.layout.dynamic)
-        self.flags_1 = tags.get(c.DT_FLAGS_1, 0)
-        self.symbolic = c.DT_SYMBOLIC in tags or tags.get(c.DT_FLAGS, 0) & c.DF_SYMBOLIC != 0
-        self.has_preinit = c.DT_PREINIT_ARRAY in tags
-        self.has_tls = elf.layout.segment(c.PT_TLS) is not None
         self._read: tuple[Objection, ...] | None = None
         self._map: dict[bool, tuple[Objection, ...]] = {}
         self._prelink: tuple[Objection, ...] | None = None
-        self._link: tuple[Objection, ...] | None = None
+        self._link: tuple[tuple[Objection, ...], tuple[Objection, ...]] | None = None
+        if flawless:
+            self.settle()
+        self.summary = summary = flawless or summarise(self.elf.layout)
+        self.discovered, self.names = summary.discovered, summary.names
+        self.soname = summary.names.soname or summary.discovered.soname
+        self.flags_1, self.has_tls = summary.flags_1, summary.has_tls
+
+    @cached_property
+    def elf(self) -> ElfFile:
+        return self._read_elf()
 
     def settle(self, objection: Objection | None = None) -> None:
-        """Make no checks, as there are no real bytes to check: accept the file, or refuse it with this objection."""
+        """Make no checks: accept the file, or refuse it with this objection."""
         self._read = (objection,) if objection else ()
         self._map = {False: (), True: ()}
-        self._prelink = self._link = ()
+        self._prelink, self._link = (), ((), ())
+
+    def is_flawless(self) -> bool:
+        return not (
+            self.read_objections()
+            or self.map_objections(False)
+            or self.prelink_objections()
+            or any(self.link_objections())
+        )
 
     def read_objections(self) -> tuple[Objection, ...]:
         if self._read is None:
@@ -58,7 +79,9 @@ class ObjectFile:
             self._prelink = up_to_refusal(prelink_objections(self.path, self.elf.layout, self.machine))
         return self._prelink
 
-    def link_objections(self) -> tuple[Objection, ...]:
+    def link_objections(self) -> tuple[tuple[Objection, ...], tuple[Objection, ...]]:
+        """To its version definitions, where a release checks them this late, and to its text relocations."""
         if self._link is None:
-            self._link = tuple(text_relocation_objections(self.path, self.elf.layout, self.machine))
+            facts = self.path, self.elf.layout, self.machine
+            self._link = up_to_refusal(late_version_objections(*facts)), tuple(text_relocation_objections(*facts))
         return self._link

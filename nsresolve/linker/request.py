@@ -54,14 +54,14 @@ class Request:
         self._flags, self._keep_going, self._trace, self._depth = flags, keep_going, trace, depth
         self._behaviour = state.behaviour
         self._executable: SharedObject | None = None
-        self._preloads: Sequence[Task] = ()
+        self.preloads: Sequence[Task] = ()
         self._unlinkable: set[SharedObject] = set()
         self._early_globals: list[SharedObject] | None = None
 
     def start(self, executable: SharedObject, preloads: Sequence[str]) -> None:
         self._executable = self.root = executable
         self._add_tasks(executable, [*preloads, *self.state.dependencies(executable)])
-        self._preloads = self.tasks[: len(preloads)]
+        self.preloads = self.tasks[: len(preloads)]
         self._find_libraries(executable.primary)
 
     def open(self, task: Task, follow_links: bool = True) -> None:
@@ -133,7 +133,7 @@ class Request:
                 parent.adopt(member)
             else:
                 self.root = member
-            if position < len(self._preloads):
+            if position < len(self.preloads):
                 member.in_global_group = True
             if shares_at_once:
                 self._share_if_global(member)
@@ -217,7 +217,7 @@ class Request:
 def prelink_image(member: SharedObject, state: ProcessState) -> Fault | None:
     if fault := state.enforce(member, member.file.prelink_objections()):
         return fault
-    soname = member.file.elf.layout.names.soname or member.soname
+    soname = member.file.soname
     if not soname and state.target_sdk < 23 and not member.is_executable:
         soname = basename(member.path)
         state.warn(Objection("soname", state.behaviour.no_soname % (member.path, soname), 23))

@@ -25,7 +25,7 @@ _BIONIC = ("libc.so", "libm.so", "libdl.so")
 def new_executable(file: ObjectFile, state: ProcessState) -> SharedObject:
     executable = SharedObject(file, state.default, is_global=True)
     executable.is_executable = executable.in_global_group = True
-    executable.soname = file.elf.layout.names.soname
+    executable.soname = file.soname
     return executable
 
 

@@ -48,7 +48,7 @@ class ProcessState:
         return resolve_directories(paths, self.linker.fs, self.behaviour, self.log)
 
     def runpath(self, owner: SharedObject) -> tuple[str, ...]:
-        text = owner.file.elf.layout.names.runpath
+        text = owner.file.names.runpath
         if not text:
             return ()
         if owner.runpath is None:
@@ -59,11 +59,8 @@ class ProcessState:
         return owner.runpath
 
     def dependencies(self, owner: SharedObject) -> list[str]:
-        layout = owner.file.elf.layout
-        names = [
-            *self.linker.shims.get(owner.path, ()),
-            *(layout.names if owner.is_executable else layout.section_names).needed,
-        ]
+        needed = (owner.file.names if owner.is_executable else owner.file.discovered).needed
+        names = [*self.linker.shims.get(owner.path, ()), *needed]
         if self.target_sdk < 23 and self.linker.arch.bits == 32:
             for index, name in enumerate(names):
                 if "/" in name:

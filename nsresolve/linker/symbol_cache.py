@@ -49,9 +49,9 @@ class _Exports:
 
 
 class SymbolCache:
-    def __init__(self, statistics: HitRate, proofs: dict[Hashable, Proof] | None = None) -> None:
+    def __init__(self, statistics: HitRate, proofs: dict[Hashable, Proof]) -> None:
         self._statistics = statistics
-        self.proofs = {} if proofs is None else proofs
+        self.proofs = proofs
         self._exports: dict[ElfFile, _Exports] = {}
         self._hashes: dict[bytes, int] = {}
         self._last: tuple[ObjectFile, Imports] | None = None

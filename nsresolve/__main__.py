@@ -1,0 +1,3 @@
+from nsresolve.cli.main import main
+
+main()

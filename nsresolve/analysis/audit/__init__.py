@@ -1,0 +1,1 @@
+"""Checking everything in an image."""

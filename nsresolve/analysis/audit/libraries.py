@@ -1,0 +1,116 @@
+"""The libraries that the platform opens by itself, and the rest."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+
+from nsresolve.analysis.audit.jobs import AFTER_BOOT, Job
+from nsresolve.analysis.class_loader import public_libraries
+from nsresolve.analysis.library_index import all_files
+from nsresolve.analysis.processes import (
+    arch_for,
+    is_vendors,
+    lib_folder_of,
+    section_name,
+    setup_of_partition,
+    sphal_namespace,
+)
+from nsresolve.analysis.question import APP, Question
+from nsresolve.analysis.services import boot_of
+from nsresolve.elf.arch import Arch
+from nsresolve.linker.image import Image
+from nsresolve.linker.paths import basename
+from nsresolve.storage.filesystem import Entry
+from nsresolve.storage.tree import Kind
+
+_EGL = re.compile(r"lib(?:GLES|EGL|GLESv1_CM|GLESv2)(?:_(.+))?\.so")
+_VULKAN = re.compile(r"vulkan\.(.+)\.so")
+_GRALLOC = re.compile(r"gralloc\.(.+)\.so")
+_SAME_PROCESS = re.compile(
+    r"(android\.hardware\.graphics\.mapper@.*-impl.*|mapper\..+|android\.hardware\.renderscript@1\.0-impl"
+    r"|android\.hidl\.memory@1\.0-impl)\.so"
+)
+_PASSTHROUGH = re.compile(r"(.+@\d+\.\d+)-impl.*\.so")
+_CODE_FILE = re.compile(r"\.(so(\.\d+)*|ko|o)$")
+_IN_APP = re.compile(r"/(priv-|data-)?app/")
+
+
+def same_process_hals(image: Image, arch: Arch) -> Iterator[Job]:
+    linker = image.linker(arch)
+    setup = setup_of_partition(linker)
+    place = Question("", sphal_namespace(setup), section=section_name(setup), bits=arch.bits)
+    drivers = _files(image, f"/vendor/{arch.lib}/egl")
+    modules = [entry for partition in ("odm", "vendor") for entry in _files(image, f"/{partition}/{arch.lib}/hw")]
+    for entries, pattern, properties in (
+        (drivers, _EGL, ("persist.graphics.egl", "ro.hardware.egl", "ro.board.platform")),
+        (modules, _VULKAN, ("ro.hardware.vulkan", "ro.board.platform")),
+        (modules, _GRALLOC, ("ro.hardware.gralloc", "ro.hardware", "ro.product.board", "ro.board.platform")),
+    ):
+        suffixes = {entry.path: match[1] for entry in entries if (match := pattern.fullmatch(basename(entry.path)))}
+        wanted = (image.device.properties.get(name) for name in properties)
+        chosen = next((suffix for suffix in wanted if suffix and suffix in suffixes.values()), None)
+        for path, suffix in suffixes.items():
+            name = basename(path) if pattern is _VULKAN else path  # the one loader that goes by the bare name
+            yield Job(path, "sphal", arch.name, place._replace(name=name), certain=chosen in (None, suffix))
+    for entry in modules:
+        if _SAME_PROCESS.fullmatch(basename(entry.path)):
+            yield Job(entry.path, "sphal", arch.name, place._replace(name=entry.path))
+    search_paths = setup.rules[sphal_namespace(setup)].search_paths
+    for name in public_libraries(image).vendor.names(arch.bits):
+        if hit := linker.files.search(search_paths, name):
+            yield Job(hit.file.path, "sphal", arch.name, place._replace(name=name))
+
+
+def passthrough_hals(image: Image, arch: Arch, users: dict[str, set[str]]) -> Iterator[Job]:
+    """`users` gives, for an interface library, the architectures of the vendor's executables that need it."""
+    for partition in ("odm", "vendor", "system"):
+        setup = setup_of_partition(image.linker(arch), "system" if partition == "system" else "vendor")
+        for entry in _files(image, f"/{partition}/{arch.lib}/hw"):
+            match = _PASSTHROUGH.fullmatch(basename(entry.path))
+            if match and (partition == "system" or not _SAME_PROCESS.fullmatch(match[0])):
+                question = Question(entry.path, "default", section=section_name(setup), bits=arch.bits)
+                # Most are built for both bitnesses and served by a process of one.
+                certain = arch.name in users.get(f"{match[1]}.so", {arch.name})
+                yield Job(entry.path, "passthrough", arch.name, question, certain)
+
+
+def public_roots(image: Image, arch: Arch) -> Iterator[Job]:
+    """Each gets its real path once it has been looked up."""
+    public = public_libraries(image)
+    zygote = next((service for service in boot_of(image).services if service.name == "zygote"), None)
+    lists = (public.system, *public.extensions) if image.device.has_system else ()
+    entries = {entry.name: each for each in (public.vendor, *lists) for entry in each.of(arch.bits)}
+    preloaded = {entry.name for entry in public.system.entries if entry.preload}
+    for name, listing in entries.items():
+        path = f"/{listing.partition}/{arch.lib}/{name}"
+        job = Job(path, "public", arch.name, Question(name, APP, bits=arch.bits))
+        if zygote and name in preloaded:
+            job = job._replace(service=zygote.name, stage=zygote.stage, order=zygote.order or AFTER_BOOT)
+        yield job
+
+
+def every_library(image: Image, taken: set[str]) -> Iterator[Job]:
+    """Their homes are found by whoever loads them."""
+    for path, node in all_files(image):
+        if node.kind is Kind.FILE and path not in taken and _CODE_FILE.search(path) and not _IN_APP.search(path):
+            arch = arch_for(image, path=path)
+            layout = None if lib_folder_of(path) or path.endswith(".ko") else image.store.elf(node).layout
+            arch = layout.arch if layout and layout.arch in image.architectures and layout.arch else arch
+            yield Job(path, "library", arch.name, Question(path, bits=arch.bits), certain=False)
+
+
+def interface_users(image: Image, programs: list[Job]) -> dict[str, set[str]]:
+    users: dict[str, set[str]] = {}
+    for job in programs:
+        entry = image.device.fs.file(job.path) if is_vendors(job.path) else None
+        for name in image.store.elf(entry.node).layout.names.needed if entry else ():
+            users.setdefault(name, set()).add(job.arch)
+    return users
+
+
+def _files(image: Image, folder: str) -> list[Entry]:
+    """Under the paths by which a loader opens them, symlinks included."""
+    fs = image.device.fs
+    entries = (fs.entry(f"{folder}/{name}") for name in sorted(fs.children(folder)))
+    return [entry for entry in entries if entry and fs.file(entry.path)]

@@ -1,0 +1,61 @@
+"""What is odd about a file although nothing need fail for it, and links that lead nowhere."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+
+from nsresolve.analysis.audit.model import Finding, Rule, Severity
+from nsresolve.analysis.library_index import all_files, copies_of
+from nsresolve.analysis.processes import is_vendors, partition_of
+from nsresolve.analysis.shadows import candidates
+from nsresolve.linker.image import Image
+from nsresolve.linker.namespace import Namespace
+from nsresolve.linker.object_file import ObjectFile
+from nsresolve.linker.paths import basename, collapse, dirname
+from nsresolve.linker.state import ProcessState
+from nsresolve.storage.tree import Kind
+
+_AMONG_CODE = re.compile(r"/(x?bin|lib|lib64)/")
+_READ_ONLY = ("/system/", "/system_ext/", "/product/", "/vendor/", "/odm/", "/apex/")
+
+
+def notes_on(image: Image, file: ObjectFile, state: ProcessState, namespace: Namespace) -> Iterator[Finding]:
+    path, name = file.path, basename(file.path)
+    if file.soname and file.soname != name:
+        message = f'{path} has the SONAME "{file.soname}", and once loaded answers to that name'
+        yield Finding(Rule.SONAME_MISMATCH, Severity.NOTE, path, message, files=(path,))
+    if len(copies_of(image, name)) < 2:
+        return
+    reached = dict.fromkeys((place, other.path) for place, other in candidates(state, namespace, name))
+    paths = list(dict.fromkeys(other for _, other in reached))
+    if path not in paths or len(paths) < 2:
+        return
+    if paths[0] != path:
+        message = f"{path} is never chosen by name in {namespace.name}: {paths[0]} comes first"
+        yield Finding(Rule.SHADOWED_COPY, Severity.NOTE, path, message, files=(path, paths[0]))
+    elif is_vendors(path) and (platforms := [other for other in paths if not is_vendors(other)]):
+        message = f"{path} hides the platform's {platforms[0]} from {namespace.name}, and may be a stale copy"
+        yield Finding(Rule.SHADOWED_COPY, Severity.NOTE, path, message, files=(path, platforms[0]))
+
+
+def dangling_symlinks(image: Image) -> Iterator[Finding]:
+    """Those into a partition that the image has. Others may be made good at boot, by a mount."""
+    device = image.device
+    for path, node in all_files(image):
+        if node.kind is not Kind.SYMLINK or not _AMONG_CODE.search(path) or device.fs.resolve(path):
+            continue
+        text = node.target()
+        target = collapse(text if text.startswith("/") else f"{dirname(path)}/{text}")
+        partition = partition_of(target)
+        if not target.startswith(_READ_ONLY) or partition in device.absent_partitions or device.is_partial:
+            continue
+        if device.unreadable_apex(path) or not (device.has_system or is_vendors(target)):
+            continue
+        if is_vendors(target) and not device.fs.children("/vendor"):
+            continue
+        message = f"{path} is a symlink to {text}, which leads nowhere"
+        if module := device.missing_apex(path):
+            yield Finding(Rule.MISSING_APEX, Severity.WARNING, module, message, files=(path,))
+        else:
+            yield Finding(Rule.DANGLING_SYMLINK, Severity.WARNING, path, message, files=(path, target))

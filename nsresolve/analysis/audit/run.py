@@ -1,0 +1,143 @@
+"""An audit from start to end."""
+
+from __future__ import annotations
+
+import gc
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+
+from nsresolve.analysis.audit import libraries, notes
+from nsresolve.analysis.audit.findings import findings_of
+from nsresolve.analysis.audit.inspector import Inspector
+from nsresolve.analysis.audit.jobs import Batch, Job
+from nsresolve.analysis.audit.memory import Memory
+from nsresolve.analysis.audit.model import AuditResult, Landing, Lookup, Root
+from nsresolve.analysis.audit.programs import Programs
+from nsresolve.analysis.audit.workers import Workers
+from nsresolve.base.errors import InputError
+from nsresolve.base.notices import Notice
+from nsresolve.device.lfs import LFS_NOTICE
+from nsresolve.linker.faults import Fault
+from nsresolve.linker.image import Image
+
+Progress = Callable[[str, float], None]
+"""Gets what is being done, and the share of the work that is behind it."""
+
+_KINDS = ("executable", "sphal", "public", "passthrough", "app", "library")
+
+
+def audit(image: Image, *, jobs: int = 1, progress: Progress | None = None) -> AuditResult:
+    """Check everything in the image. With `jobs` above 1 the process forks, so it should have no other threads."""
+    if jobs < 1:
+        raise InputError(f"{jobs} is not a number of jobs")
+    report = progress or (lambda *_: None)
+    with _without_collection():
+        return _audit(_strict_about_pages(image), jobs, report)
+
+
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """An audit makes a million objects that all live to its end, and the collector would walk them again and again."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+def _strict_about_pages(image: Image) -> Image:
+    options = image.options
+    if options.page_size == 4096 or image.linker(image.architectures[0]).behaviour.checks_page_alignment:
+        return image
+    image.device.notices.add(
+        "page-size-unchecked",
+        f"the linker of {image.device.release.title} does not check alignment, and would map such files wrongly; "
+        "they are reported as later linkers refuse them",
+    )
+    return image.what_if(options=options._replace(checks_page_alignment=True))
+
+
+def _audit(image: Image, jobs: int, report: Progress) -> AuditResult:
+    report("finding the roots", 0.0)
+    memory = Memory(image)
+    programs = Programs(image)
+    known = [*programs.jobs, *_opened_by_platform(image, programs.jobs)]
+    taken = {job.path for job in programs.jobs} | {root.path for root in programs.passed_over}
+    everything = list(libraries.every_library(image, taken))
+    batch = Batch.empty()
+    batch.findings.extend([*programs.findings, *notes.dangling_symlinks(image)])
+
+    with Workers(image, jobs, len(known) + len(everything)) as workers:
+
+        def load(todo: Sequence[Job]) -> None:
+            for _, done in workers.map(Inspector.load, todo, _arch):
+                batch.absorb(done)
+
+        def hinter(cases: Sequence[tuple[Job, Fault]]) -> list[tuple[str, ...]]:
+            found: dict[tuple[Job, Fault], tuple[str, ...]] = {}
+            for share, hints in workers.map(Inspector.hints, cases, lambda case: case[0].arch):
+                found.update(zip(share, hints, strict=True))
+            return [found[case] for case in cases]
+
+        report(f"loading {len(known)} programs, drivers and public libraries", 0.1)
+        load(known)
+        accounted = batch.loaded | {outcome.job.path for outcome in batch.outcomes}
+        remaining = [job for job in everything if job.path not in accounted]
+        report(f"loading {len(remaining)} other libraries", 0.5)
+        load(remaining)
+        report("looking for causes", 0.9)
+        for _, remarks in workers.map(Inspector.remark, everything, _arch):
+            batch.findings.extend(remarks)
+        findings = findings_of(image, batch, hinter)
+        memory.keep(workers.each(Inspector.learnt))
+
+    roots = sorted({*programs.passed_over, *(outcome.root for outcome in batch.outcomes)}, key=_root_order)
+    notices = {*image.notices, *batch.notices, *_notices_on(roots, programs.jobs)}
+    ordered = tuple(sorted(notices, key=lambda notice: (notice.code, notice.message)))
+    return AuditResult(image.device.release.title, tuple(roots), findings, ordered, _resolutions(batch))
+
+
+def _opened_by_platform(image: Image, programs: list[Job]) -> Iterator[Job]:
+    users = libraries.interface_users(image, programs)
+    for arch in image.architectures:
+        yield from libraries.same_process_hals(image, arch)
+        yield from libraries.public_roots(image, arch)
+        yield from libraries.passthrough_hals(image, arch, users)
+
+
+def _arch(job: Job) -> str:
+    return job.arch
+
+
+def _root_order(root: Root) -> tuple[int, str, str, str, str, str]:
+    return (
+        _KINDS.index(root.kind),
+        root.path,
+        root.arch or "",
+        root.service or "",
+        root.namespace or "",
+        root.error or "",
+    )
+
+
+def _notices_on(roots: Iterable[Root], programs: Iterable[Job]) -> Iterator[Notice]:
+    if any("Git LFS" in (root.reason or "") for root in roots):
+        yield Notice(*LFS_NOTICE)
+    if any(job.env for job in programs):
+        yield Notice(
+            "init-environment",
+            "some services get LD_* variables from init, and were started with them; the linker ignores these where "
+            "a SELinux transition sets AT_SECURE",
+        )
+
+
+def _resolutions(batch: Batch) -> dict[Lookup, frozenset[Landing]]:
+    found: dict[Lookup, frozenset[Landing]] = {}
+    for (arch, section), resolutions in batch.resolutions.items():
+        for namespace, name, path, landed in resolutions:
+            if "/" not in name:
+                key = Lookup(arch, section, namespace, name)
+                found[key] = found.get(key, frozenset()) | {Landing(path, landed)}
+    return found

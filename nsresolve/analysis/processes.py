@@ -1,0 +1,154 @@
+"""The processes in which questions are put: which section, which bitness, and where a library is at home."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from nsresolve.base.errors import InputError
+from nsresolve.config.model import DEFAULT, Config
+from nsresolve.config.spelling import did_you_mean
+from nsresolve.elf.arch import Arch
+from nsresolve.linker.image import Image
+from nsresolve.linker.linker import Linker
+from nsresolve.linker.paths import dirname
+from nsresolve.linker.selection import choose, main_config
+from nsresolve.linker.setup import Choice, Setup
+
+_PARTITION = re.compile(r"(?:/system|/vendor(?=/odm/))?/(vendor|odm|product|system_ext)/|/(apex/[^/]+)/")
+_LIB_FOLDER = re.compile(r"/(lib|lib64)/")
+_SYSTEM = "system"
+
+
+class Home(NamedTuple):
+    setup: Setup
+    namespace: str
+
+
+def section_name(setup: Setup) -> str | None:
+    return setup.section.name if setup.section else None
+
+
+def partition_of(path: str) -> str:
+    """`system`, `vendor` and so on, or `apex/<name>`."""
+    match = _PARTITION.match(path)
+    return (match[1] or match[2]) if match else _SYSTEM
+
+
+def is_vendors(path: str) -> bool:
+    return partition_of(path) in ("vendor", "odm")
+
+
+def lib_folder_of(path: str) -> str | None:
+    """`lib` or `lib64`, whichever comes first in the path."""
+    match = _LIB_FOLDER.search(path)
+    return match[1] if match else None
+
+
+def arch_for(image: Image, bits: int | None = None, path: str = "") -> Arch:
+    """That of these bits, or else that of the path's folder, or else the widest."""
+    known = image.architectures
+    if bits is None:
+        return next((arch for arch in known if arch.lib == lib_folder_of(path)), known[0])
+    for arch in known:
+        if arch.bits == bits:
+            return arch
+    raise InputError(f"the image has no {bits}-bit libraries; it is for {', '.join(arch.name for arch in known)}")
+
+
+def setup_of_partition(linker: Linker, partition: str = _SYSTEM) -> Setup:
+    """That of a program in the partition's `bin` folder."""
+    folder = linker.fs.realpath(f"/{partition}/bin") or f"/{partition}/bin"
+    choice = choose(linker, f"{folder}/program", {}, "")
+    if choice.section is None and choice.config and not linker.fs.directory(folder):
+        # An image without programs there still has the section that was meant for them.
+        named = [mapping.section for mapping in choice.config.mappings if mapping.directory == folder]
+        choice = _choice(choice.config, named[0]) if named else choice
+    return linker.setup(choice)
+
+
+def _choice(config: Config, name: str) -> Choice:
+    section = config.sections[name]
+    return Choice(config, None if section.error else section)
+
+
+def main_setups(linker: Linker) -> Iterator[Setup]:
+    """One for each section of the main configuration that the linker would accept, [system] first."""
+    config = main_config(linker)
+    found = False
+    for name in sorted(config.sections, key=lambda name: name != _SYSTEM) if config else ():
+        assert config is not None
+        if error := config.sections[name].error:
+            linker.notices.add("config-discarded", f"the linker discards [{name}] and uses no namespaces: {error}")
+        else:
+            found = True
+            yield linker.setup(_choice(config, name))
+    if not found:
+        yield linker.setup(Choice(config))
+
+
+def find_setup(image: Image, linker: Linker, namespace: str, section: str | None) -> Setup:
+    """The first section that has this namespace: of the main configuration, or else of an APEX's own."""
+    sections: list[str] = []
+    names: dict[str, None] = {}
+    for setup in _all_setups(image, linker):
+        sections.append(section_name(setup) or "")
+        if section in (None, section_name(setup)):
+            if namespace in setup.rules:
+                return setup
+            names.update(dict.fromkeys(setup.rules))
+    if not names:
+        known = ", ".join(filter(None, sections)) or "none"
+        raise InputError(f'there is no section "{section}"{did_you_mean(section or "", sections)} (sections: {known})')
+    where = f"[{section}] has no" if section else "no section has a"
+    shown = ", ".join([name for name in names if not name.startswith("com_")] or names)
+    raise InputError(
+        f'{where} namespace "{namespace}"{did_you_mean(namespace, names)} (among those there are: {shown})'
+    )
+
+
+def _all_setups(image: Image, linker: Linker) -> Iterator[Setup]:
+    yield from main_setups(linker)
+    for module in image.device.apexes:
+        if linker.fs.directory(f"{module.mount_point}/bin"):
+            setup = setup_of_partition(linker, f"apex/{module.name}")
+            if setup.section:
+                yield setup
+
+
+def home_of(linker: Linker, path: str) -> Home | None:
+    """The namespace that searches a library's folder, or else may load from it. Its own partition's come first."""
+    partition, folder = partition_of(path), dirname(path)
+    own = setup_of_partition(linker, "vendor" if partition == "odm" else partition)
+    usable = [own] if own.section or not partition.startswith("apex/") else []
+    # These serve tests and updates: nothing that ships runs in them.
+    others = (setup for setup in main_setups(linker) if section_name(setup) in (_SYSTEM, "vendor", "product", "legacy"))
+    setups = list(dict.fromkeys([*usable, *others]))
+    below = _LIB_FOLDER.search(path) if partition.startswith("apex/") else None
+    for searched in (folder, *([path[: below.end() - 1]] if below else [])):
+        for setup in setups:
+            for name, rules in setup.rules.items():
+                if _searches(setup, name, searched) and not rules.allowed_libs and rules.is_accessible(path, ()):
+                    return Home(setup, name)
+    if usable and own.rules[DEFAULT].is_accessible(path, ()) and not _is_other_vndk(path):
+        return Home(own, DEFAULT)
+    return None
+
+
+def _searches(setup: Setup, name: str, folder: str) -> bool:
+    rules = setup.rules[name]
+    paths = setup.expanded(rules.config, "search_paths") if rules.config else ()
+    # To ask for the real search paths of every APEX's namespace would open them all.
+    if paths and all(path.startswith("/apex/") and not folder.startswith(dirname(path)) for path in paths):
+        return False
+    return folder in rules.search_paths
+
+
+def _is_other_vndk(path: str) -> bool:
+    return re.search(r"^/apex/com\.android\.vndk\.|^/system/lib(64)?/vndk(-sp)?-\w+/", path) is not None
+
+
+def sphal_namespace(setup: Setup) -> str:
+    """Where android_load_sphal_library opens a same-process HAL."""
+    return next((name for name in ("sphal", "vendor") if name in setup.exported), DEFAULT)

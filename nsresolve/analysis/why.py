@@ -1,0 +1,168 @@
+"""Explaining one load: every name looked up, every place tried, and all that fails."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Iterator
+
+from nsresolve.analysis.attempts import attempts_of, crossed_link, link_origin
+from nsresolve.analysis.explanation import Attempt, Explanation, Problem, Step
+from nsresolve.analysis.question import Question, Trial, run
+from nsresolve.analysis.shadows import shadowed
+from nsresolve.config.model import DEFAULT
+from nsresolve.linker.faults import Cause
+from nsresolve.linker.image import Image
+from nsresolve.linker.map_checks import smallest_alignment
+from nsresolve.linker.namespace import SharedObject
+from nsresolve.linker.paths import basename
+from nsresolve.linker.request import Failure
+from nsresolve.linker.task import Task
+
+_MAX_HINTED = 40  # a broken file can lack thousands of symbols
+
+
+def why(
+    image: Image,
+    name: str,
+    namespace: str | None = None,
+    *,
+    exe: str | None = None,
+    section: str | None = None,
+    bits: int | None = None,
+    caller: str | None = None,
+    app: Iterable[str | os.PathLike[str]] | str | os.PathLike[str] = (),
+) -> Explanation:
+    """Explain the dlopen of a library, or the start-up of an executable. A refusal is a result, not an exception."""
+    apks = tuple(os.fspath(apk) for apk in ([app] if isinstance(app, str | os.PathLike) else app))
+    return explain(image, Question(name, namespace, exe, section, bits, caller, apks))
+
+
+def explain(image: Image, question: Question) -> Explanation:
+    return explain_trial(image, run(image, question, trace=True))
+
+
+def explain_trial(image: Image, trial: Trial) -> Explanation:
+    steps = _Steps(trial)
+    problems = tuple(
+        Problem(
+            failure.fault.cause.value,
+            failure.fault.name,
+            failure.fault.message,
+            steps.index_of(failure),
+            tuple(_hints(image, trial, failure)) if number < _MAX_HINTED else (),
+        )
+        for number, failure in enumerate(trial.request.failures)
+    )
+    fault, root = trial.fault, trial.request.root
+    warnings = tuple(dict.fromkeys(_warnings(image, trial)))
+    return Explanation(
+        name=trial.program or trial.question.name,
+        status="ok" if fault is None else "unknown" if fault.cause is Cause.UNKNOWN else "failed",
+        path=root.path if root and not fault else None,
+        namespace=root.namespace if root and not fault else None,
+        error=trial.error,
+        asked_in=None if trial.program else trial.namespace.name,
+        process=trial.process,
+        steps=tuple(steps.found),
+        problems=problems,
+        warnings=warnings,
+        notices=tuple(image.notices),
+    )
+
+
+class _Steps:
+    def __init__(self, trial: Trial) -> None:
+        self._trial = trial
+        self.found: list[Step] = []
+        self._by_task: dict[Task, int] = {}
+        self._by_object: dict[SharedObject, int] = {}
+        request = trial.request
+        if trial.program and request.root:
+            self._by_object[request.root] = 0
+            self.found.append(Step(trial.program, "loaded", None, request.root.path, DEFAULT))
+        for task in request.all_tasks():
+            self._add(task, self._by_object.get(task.requester) if task.is_dt_needed and task.requester else None)
+        if trial.startup and request.root and not request.tasks[0].is_new:
+            self._add_history(request.root, trial.startup.tasks)
+
+    def _add_history(self, member: SharedObject, tasks: list[Task]) -> None:
+        """It was loaded at start-up, which is where the choice among its copies was made."""
+        earlier = next((task for task in tasks if task.is_new and task.result is member), None)
+        if earlier:
+            then, now = self._step(earlier, None), self.found[0]
+            by = earlier.requester.path if earlier.requester else ""
+
+            note = Attempt("loaded", earlier.namespace.name, "at start-up", f"needed by {by}")
+            self.found[0] = Step(
+                now.name, now.status, None, now.path, now.namespace, now.via, now.origin,
+                (*now.tried, note, *then.tried[1:]), then.shadowed,
+            )  # fmt: skip
+
+    def _add(self, task: Task, parent: int | None) -> None:
+        self._by_task[task] = len(self.found)
+        if task.result:
+            self._by_object.setdefault(task.result, len(self.found))
+        self.found.append(self._step(task, parent))
+
+    def _step(self, task: Task, parent: int | None) -> Step:
+        state, member = self._trial.request.state, task.result
+        tried = attempts_of(task, self._trial)
+        if member is None:
+            unknown = task.fault is not None and task.fault.cause is Cause.UNKNOWN
+            return Step(task.name, "unknown" if unknown else "failed", parent, tried=tried)
+        link = crossed_link(task)
+        origin = link and link_origin(link, member.soname if not task.is_new else basename(task.name))
+        runpath = state.runpath(task.requester) if task.requester else ()
+        hidden = (
+            shadowed(state, task.namespace, task.name, member.path, runpath) if member not in state.residents else []
+        )
+        return Step(
+            task.name,
+            "loaded" if task.is_new else "reused",
+            parent,
+            member.path,
+            member.namespace,
+            task.namespace.name if link else None,
+            str(origin) if origin else None,
+            tried,
+            tuple(file.path for file in hidden),
+        )
+
+    def index_of(self, failure: Failure) -> int:
+        if failure.task:
+            return self._by_task[failure.task]
+        return self._by_object[failure.member] if failure.member else 0
+
+
+def _hints(image: Image, trial: Trial, failure: Failure) -> Iterator[str]:
+    from nsresolve.analysis.link_hints import link_hints
+    from nsresolve.analysis.lookup_hints import library_hints, preload_hint
+
+    state, (fault, task, member) = trial.request.state, failure
+    if task and task in trial.request.preloads:
+        yield preload_hint(task.name, trial.origin_of("LD_PRELOAD"))
+    if task:
+        yield from library_hints(image, state, task.namespace, fault)
+    elif member:
+        yield from link_hints(image, state, member, fault)
+
+
+def _warnings(image: Image, trial: Trial) -> Iterator[str]:
+    """What the model's verdict does not show."""
+    request = trial.request
+    state, namespace = request.state, trial.namespace
+    yield from state.log
+    if namespace.rules.config and namespace is not state.default and namespace.name not in state.setup.exported:
+        yield f"{namespace.name} is not visible, so only code that is already in it can call dlopen there"
+    page_size = state.linker.machine.page_size
+    if page_size > 4096 and not state.behaviour.checks_page_alignment:
+        for member in request.new:
+            if smallest_alignment(member.file.elf.layout, page_size) < page_size:
+                yield f"{member.path} is not aligned for {page_size}-byte pages, and this linker maps it unchecked"
+    assumed = sorted({basename(member.path) for member in request.new if member.file.assumed_prefix is not None})
+    if assumed:
+        yield f"symbols from {', '.join(assumed)} were not verified: these are known by name alone"
+    if in_sphal := [member.path for member in request.new if member.namespace == "sphal"]:
+        from nsresolve.analysis.selinux import label_warning, mislabelled
+
+        yield from (label_warning(path, label) for path, label in mislabelled(image, in_sphal))

@@ -1,0 +1,76 @@
+from enum import StrEnum
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from nsresolve.cli import output
+from nsresolve.cli.image_options import ImageOptions, with_image_options
+
+if TYPE_CHECKING:
+    from nsresolve.analysis.configuration import Configuration
+
+
+class Format(StrEnum):
+    TXT = "txt"
+    YAML = "yaml"
+    JSON = "json"
+    DOT = "dot"
+    LIBRARIES = "apex-libraries"
+
+
+@with_image_options
+def command(
+    options: ImageOptions,
+    apex: Annotated[str | None, typer.Option("--apex", metavar="NAME", help="That of this APEX's programs.")] = None,
+    section: Annotated[str | None, typer.Option("--section", metavar="NAME", help="This section alone.")] = None,
+    check: Annotated[bool, typer.Option("--check", help="List what the linker would ignore or discard.")] = False,
+    form: Annotated[Format, typer.Option("--format", "-f", help="The form of the result.")] = Format.TXT,
+) -> None:
+    """Show the namespace graph in effect. With --config and no image, convert or check that file."""
+    from nsresolve.analysis.configuration import configuration
+
+    image = options._replace(config=None).open() if options.paths() or options.platform or not options.config else None
+    found = configuration(image, options.config, options.api, apex, section, strict=not check)
+    if check:
+        _check(found, form)
+    else:
+        _show(found, form)
+
+
+def _show(found: "Configuration", form: Format) -> None:
+    from nsresolve.config import write
+    from nsresolve.config.dot import to_dot
+
+    config = found.config
+    if form is Format.JSON:
+        output.write_json(write.to_document(config), found.notices)
+    elif form is Format.YAML:
+        output.write(write.to_yaml(config))
+    elif form is Format.DOT:
+        output.write(to_dot(config))
+    else:
+        text = (
+            write.to_text(config, found.release)
+            if form is Format.TXT
+            else write.to_library_list(found.apex_libraries())
+        )
+        output.write_device_text(text)
+    output.write_notices(found.notices)
+
+
+def _check(found: "Configuration", form: Format) -> None:
+    from nsresolve.report.page import Page, Span, plural
+
+    problems = found.problems()
+    output.write_notices(found.notices)
+    serious = [problem for problem in problems if problem.severity != "note"]
+    if form is Format.JSON:
+        rows = [{"file": o.file, "line": o.line, "severity": s, "message": m} for o, s, m in problems]
+        output.write_json({"ok": not serious, "problems": rows}, found.notices)
+    else:
+        page = Page()
+        for origin, severity, message in problems:
+            page.line(f"{origin}: ", Span(f"{severity}: ", "dim" if severity == "note" else "warn"), message)
+        page.line(f"{found.config.source}: {plural(len(serious), 'problem') if serious else 'no problems'}")
+        output.write_page(page)
+    raise typer.Exit(output.FAILED if serious else output.OK)

@@ -1,0 +1,102 @@
+"""What one run has learnt about files, kept on disk for the next.
+
+A file is known by its stamp, which no other content has. So an entry can be missing or unused, and never wrong.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from nsresolve.base.version import __version__
+from nsresolve.elf.layout import Names
+from nsresolve.elf.relocations import Relocation
+from nsresolve.linker.summary import Summary
+from nsresolve.linker.symbol_cache import Proof
+
+if TYPE_CHECKING:
+    from nsresolve.base.cache import DiskCache
+    from nsresolve.linker.linker import Linker
+
+_REVISION = 1  # raise it when a check changes, or the shape of an entry
+
+
+class Knowledge(NamedTuple):
+    """For one machine, by stamp."""
+
+    flawless: dict[Hashable, Summary]
+    proofs: dict[Hashable, Proof]
+
+    def update(self, other: Knowledge) -> None:
+        self.flawless.update(other.flawless)
+        for stamp, proof in other.proofs.items():
+            known = self.proofs.setdefault(stamp, proof)
+            known.witnesses.extend([witness for witness in proof.witnesses if witness not in known.witnesses])
+
+
+def lasting(linker: Linker) -> Knowledge:
+    """Of the files that this run has met, so that those of earlier builds drop out."""
+    files = [file for file in linker.files.opened() if isinstance(file.content, str) and not file.unknown]
+    flawless: dict[Hashable, Summary] = {
+        file.content: file.summary for file in files if file.assumed_prefix is None and file.is_flawless()
+    }
+    proofs: dict[Hashable, Proof] = {}
+    for file in files:
+        if proof := linker.known.proofs.get(file.content):
+            witnesses = [each for each in proof.witnesses if all(type(stamp) is str for stamp in each)]
+            proofs[file.content] = proof._replace(witnesses=witnesses)
+    return Knowledge(flawless, proofs)
+
+
+def cache_key(image_key: str, linker: Linker) -> str:
+    machine = linker.machine
+    pages = machine.page_size, machine.behaviour.checks_page_alignment
+    return f"files {_REVISION} {__version__} {linker.device.release.name} {machine.arch.name} {pages} {image_key}"
+
+
+def save(cache: DiskCache, key: str, knowledge: Knowledge) -> None:
+    import json
+
+    numbers: dict[Hashable, int] = {}
+
+    def number(stamp: Hashable) -> int:
+        return numbers.setdefault(stamp, len(numbers))
+
+    flawless = [
+        (number(stamp), each._replace(discovered=None) if each.discovered == each.names else each)  # type: ignore[arg-type]
+        for stamp, each in knowledge.flawless.items()
+    ]
+    proofs = [
+        (number(stamp), unusual, has_cfi_check, [list(map(number, witness)) for witness in witnesses])
+        for stamp, (unusual, has_cfi_check, witnesses) in knowledge.proofs.items()
+    ]
+    cache.write(key, json.dumps([list(numbers), flawless, proofs], separators=(",", ":")).encode())
+
+
+def load(cache: DiskCache, key: str) -> Knowledge:
+    import json
+
+    try:
+        stamps, flawless, proofs = json.loads(cache.read(key) or b"[[],[],[]]")
+        stamp_of = stamps.__getitem__
+        return Knowledge(
+            {stamps[number]: _summary(*fields) for number, fields in flawless},
+            {
+                stamps[number]: Proof(
+                    tuple(map(Relocation._make, unusual)),
+                    has_cfi_check,
+                    [frozenset(map(stamp_of, witness)) for witness in witnesses],
+                )
+                for number, unusual, has_cfi_check, witnesses in proofs
+            },
+        )
+    except (ValueError, TypeError, LookupError, RecursionError):
+        return Knowledge({}, {})
+
+
+def _summary(
+    is_empty: bool, arch: str, interpreter: str, discovered: Any, names: Any, files: Any, *flags: Any
+) -> Summary:
+    loaded = Names(names[0], tuple(names[1]), names[2])
+    early = loaded if discovered is None else Names(discovered[0], tuple(discovered[1]), discovered[2])
+    return Summary(is_empty, arch, interpreter, early, loaded, tuple(map(tuple, files)), *flags)

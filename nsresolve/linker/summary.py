@@ -1,0 +1,39 @@
+"""The little that loading needs to know of a file to which the linker has no objection."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from nsresolve.elf import constants as c
+from nsresolve.elf.layout import Layout, Names
+
+
+class Summary(NamedTuple):
+    is_empty: bool
+    arch: str | None
+    interpreter: str | None
+    discovered: Names
+    """Through the section headers, which is what counts while the linker discovers dependencies."""
+    names: Names
+    version_files: tuple[tuple[int, str], ...]
+    """The revision and the file of each verneed record."""
+    flags_1: int
+    symbolic: bool
+    has_preinit: bool
+    has_tls: bool
+
+
+def summarise(layout: Layout) -> Summary:
+    tags, arch = dict(layout.dynamic), layout.arch
+    return Summary(
+        not layout.size,
+        arch.name if arch else None,
+        layout.interpreter,
+        layout.section_names,
+        layout.names,
+        tuple((need.revision, need.file) for need in layout.version_needs),
+        tags.get(c.DT_FLAGS_1, 0),
+        c.DT_SYMBOLIC in tags or tags.get(c.DT_FLAGS, 0) & c.DF_SYMBOLIC != 0,
+        c.DT_PREINIT_ARRAY in tags,
+        layout.segment(c.PT_TLS) is not None,
+    )

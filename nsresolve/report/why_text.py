@@ -1,0 +1,199 @@
+"""An explanation as text: the verdict, the linker's line, the path there, each place tried, the way out."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+from nsresolve.analysis.explanation import Explanation, Problem, Step
+from nsresolve.report.page import Page, Span, abridged, plural
+
+_MAX_INDENT = 12  # a deeper chain goes on at this depth
+_MAX_NAME_COLUMN = 60
+_MAX_SYMBOLS = 12
+_MAX_CHAIN = 30
+
+
+def why_page(explanation: Explanation, everything: bool = False, page: Page | None = None) -> Page:
+    """Unless `everything` is asked for, the tree of a failure has just the ways to it, and that of a success is folded."""
+    page = Page() if page is None else page
+    _verdict(explanation, page)
+    page.gap()
+    _Tree(explanation, everything, attempts=True).write(page)
+    _whole_set(explanation, page)
+    _hints(explanation, page)
+    return page
+
+
+def ldd_page(explanation: Explanation, repeats: bool = False) -> Page:
+    page = Page()
+    _Tree(explanation, True, attempts=False, repeats=repeats).write(page)
+    if explanation.error:
+        page.gap()
+        page.line(Span(explanation.error, "bad" if explanation.status == "failed" else "warn"))
+    _warnings(explanation, page)
+    return page
+
+
+def _verdict(explanation: Explanation, page: Page) -> None:
+    name, asked = explanation.name, explanation.asked_in
+    if explanation.status == "unknown":
+        verdict = Span(f"whether {name} {'loads' if asked else 'starts'} is unknown", "warn")
+    elif not explanation.ok:
+        verdict = Span(f"{name} does not load in {asked}" if asked else f"{name} does not start", "bad")
+    elif asked is None:
+        verdict = Span(f"{name} starts", "good")
+    else:
+        landed = f", from {explanation.namespace}" if explanation.namespace != asked else ""
+        verdict = Span(f"{name} loads in {asked}{landed}", "good")
+    page.line(verdict)
+    page.line(Span(f"in {explanation.process}", "dim"))
+    if explanation.error:
+        page.gap()
+        page.line("  ", explanation.error)
+
+
+class _Tree:
+    def __init__(self, explanation: Explanation, everything: bool, attempts: bool, repeats: bool = False) -> None:
+        self._steps, self._attempts = explanation.steps, attempts
+        self._problems: dict[int, list[Problem]] = {}
+        for problem in explanation.problems:
+            self._problems.setdefault(problem.step, []).append(problem)
+        self._folded: dict[int, int] = {}
+        shown = self._choose(everything, repeats)
+        self._children: dict[int | None, list[int]] = {}
+        for index in sorted(shown):
+            self._children.setdefault(self._steps[index].parent, []).append(index)
+        self._explained: set[tuple[str, str]] = set()
+
+    def _choose(self, everything: bool, repeats: bool) -> set[int]:
+        steps, shown = self._steps, {0}
+        for index in self._problems:
+            at: int | None = index
+            while at is not None and at not in shown:
+                shown.add(at)
+                at = steps[at].parent
+        if self._problems and not everything:
+            return shown
+        listed = {(step.path, step.namespace) for step in steps if step.status == "loaded"}
+        beyond: dict[int, int] = {}  # what lies past a link, by the step that crossed it
+        for index, step in enumerate(steps):
+            if step.parent is None:
+                continue
+            crossing = step.parent if steps[step.parent].via and step.parent else beyond.get(step.parent)
+            if crossing is not None and not everything:
+                beyond[index] = beyond.get(crossing, crossing)
+                self._folded[beyond[index]] = self._folded.get(beyond[index], 0) + (step.status == "loaded")
+            elif step.status != "reused" or repeats or step.parent == 0 or (step.path, step.namespace) not in listed:
+                listed.add((step.path, step.namespace))
+                shown.add(index)
+        return shown
+
+    def _rows(self) -> Iterator[tuple[int, str, str]]:
+        """Each step, the branch in front of its name, and the trunk in front of the lines below it."""
+        stack = [(index, "", "") for index in reversed(self._children.get(None, []))]
+        while stack:
+            index, branch, trunk = stack.pop()
+            children = self._children.get(index, [])
+            yield index, branch, trunk + ("│  " if children else "   ")
+            trunk = trunk[: 3 * _MAX_INDENT]
+            for position, child in enumerate(reversed(children)):
+                stack.append((child, trunk + ("├─ " if position else "└─ "), trunk + ("│  " if position else "   ")))
+
+    def write(self, page: Page) -> None:
+        rows = list(self._rows())
+        sizes = [len(branch) + len(self._steps[index].name) for index, branch, _ in rows]
+        width = max((size for size in sizes if size <= _MAX_NAME_COLUMN), default=0)
+        skipped = 0
+        for (index, branch, trunk), size in zip(rows, sizes, strict=True):
+            step = self._steps[index]
+            if self._attempts and len(rows) > _MAX_CHAIN and self._is_deep_in_a_chain(index, branch):
+                skipped += 1
+                continue
+            if skipped:
+                page.line(Span(f"{branch[:-3]}⋮  {plural(skipped, 'library', 'libraries')} further down", "dim"))
+                skipped = 0
+            page.line(
+                Span(branch, "dim"), Span(step.name, "bold"), " " * (max(width - size, 0) + 2), *self._outcome(index)
+            )
+            self._details(index, step, trunk, page)
+        if skipped:
+            page.line(Span(f"{plural(skipped, 'library', 'libraries')} further down", "dim"))
+
+    def _is_deep_in_a_chain(self, index: int, branch: str) -> bool:
+        is_needed = index in self._problems or any(child in self._problems for child in self._children.get(index, ()))
+        return len(branch) > 3 * _MAX_INDENT and not is_needed
+
+    def _outcome(self, index: int) -> Iterator[str | Span]:
+        step = self._steps[index]
+        if step.path is None:
+            cause = self._problems[index][0].cause if index in self._problems else "not-found"
+            yield Span(cause.replace("-elf", "").replace("-", " "), "warn" if step.status == "unknown" else "bad")
+            return
+        if step.path != step.name:
+            yield f"{step.path}  "
+        yield Span(f"[{step.namespace}]", "name")
+        notes = [f"link {step.via} → {step.namespace}"] if step.via else []
+        notes += [step.origin] if step.origin and self._attempts else []
+        notes += ["already loaded"] if step.status == "reused" else []
+        notes += [f"brings {self._folded[index]} more"] if self._folded.get(index) else []
+        if notes:
+            yield Span(f"  {', '.join(notes)}", "dim")
+
+    def _details(self, index: int, step: Step, trunk: str, page: Page) -> None:
+        rows: list[Sequence[str | Span]] = []
+        if self._attempts and (step.path is None or index == 0) and step.tried:
+            asked = step.name, step.tried[0].namespace
+            if asked not in self._explained:
+                self._explained.add(asked)
+                rows += _attempt_rows(step)
+        if step.shadowed and step.status == "loaded":
+            rows.append([Span("shadows", "warn"), abridged(step.shadowed, 3)])
+        problems = self._problems.get(index, []) if step.path else []
+        symbols = [problem.name or "" for problem in problems if problem.cause == "missing-symbol"]
+        rows += [[Span("missing symbol", "bad"), symbol] for symbol in symbols[:_MAX_SYMBOLS]]
+        if len(symbols) > _MAX_SYMBOLS:
+            rows.append(["", f"and {len(symbols) - _MAX_SYMBOLS:,} more, which --format json lists"])
+        rows += [[Span("refused", "bad"), problem.message] for problem in problems if problem.cause != "missing-symbol"]
+        page.table(rows, f"{trunk}  ", widest=64)
+
+
+def _attempt_rows(step: Step) -> Iterator[Sequence[str | Span]]:
+    """What happens behind a link is indented below it. Many links that do not pass the name share a line."""
+    start = step.tried[0].namespace
+    closed = [each for each in step.tried if each.kind == "link" and each.text.endswith(("alone", "libraries"))]
+    closed = [each for each in closed if not each.text.startswith("among") and each.label.startswith("link to com_")]
+    for attempt in step.tried:
+        if len(closed) > 2 and attempt in closed:
+            if attempt is closed[0]:
+                yield f"{len(closed)} APEX links", "none of them passes it"
+            continue
+        label = attempt.label if attempt.namespace == start else f"  {attempt.label}"
+        yield label, attempt.text, Span(attempt.origin or "", "dim")
+
+
+def _whole_set(explanation: Explanation, page: Page) -> None:
+    for cause, noun, several in (("not-found", "library", "libraries"), ("missing-symbol", "symbol", "symbols")):
+        names = list(dict.fromkeys(each.name or "" for each in explanation.problems if each.cause == cause))
+        if names and len(explanation.problems) > 1:
+            page.gap()
+            listed = f": {abridged(names, 40)}" if cause == "not-found" else ""
+            page.line(Span(f"Missing in all, {plural(len(names), noun, several)}", "bold"), listed)
+
+
+def _hints(explanation: Explanation, page: Page) -> None:
+    subjects: dict[str, list[str]] = {}
+    for problem in explanation.problems:
+        for hint in problem.hints:
+            subjects.setdefault(hint, []).append(problem.name or explanation.steps[problem.step].name)
+    page.gap()
+    several = len({problem.name for problem in explanation.problems}) > 1
+    for hint, names in subjects.items():
+        page.line(Span(f"{abridged(list(dict.fromkeys(names)), 3)}: " if several else "", "bold"), hint)
+    _warnings(explanation, page)
+
+
+def _warnings(explanation: Explanation, page: Page) -> None:
+    if explanation.warnings:
+        page.gap()
+    for warning in explanation.warnings:
+        page.line(Span("warning: ", "warn"), warning.removeprefix("Warning: "))
