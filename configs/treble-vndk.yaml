@@ -155,12 +155,14 @@ sections:
           - /apex/com.android.vndk.${VNDK_APEX_VER}/${LIB}
           - /system/${LIB}/vndk-sp${VNDK_VER}
           - /system/${LIB}/vndk${VNDK_VER}
+          # Last, since a VNDK library may need one that only the vendor has.
+          - /odm/${LIB}
+          - /vendor/${LIB}
           # Low-memory devices leave the libraries of /system/etc/vndkcorevariant.libraries.txt out of the VNDK and
           # use the platform's copies. That list is the device's own, so this file does not suit them.
         links:
           - {to: system, shared_libs: [*llndk, libft2.so]}
           - *neural_networks
-          - {to: default, allow_all_shared_libs: true}  # a vendor's variant of a VNDK library may need its others
 
       # Where the LL-NDK libraries, and all that they need, are loaded.
       system:

@@ -218,6 +218,7 @@ def test_a_file_in_an_image_is_misread_as_on_the_device(data, mappings, said):
     assert [said in notice.message for notice in notices] == ([True] if said else [])
 
 
-def test_in_the_vndk_example_only_the_vndk_reaches_back_to_the_vendor():
-    namespaces = load_user_config("treble-vndk", RELEASE).sections["vendor"].namespaces
-    assert [each.name for each in namespaces for link in each.links if link.target == "default"] == ["vndk"]
+def test_in_the_vndk_example_the_vendor_is_the_vndks_last_resort():
+    namespaces = {each.name: each for each in load_user_config("treble-vndk", RELEASE).sections["vendor"].namespaces}
+    assert namespaces["vndk"].search_paths[-1] == "/vendor/${LIB}"
+    assert "default" not in {link.target for each in namespaces.values() for link in each.links}
