@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from typing import TYPE_CHECKING, NamedTuple
 
 from nsresolve.analysis.processes import arch_for, find_setup, home_of, main_setups, section_name
@@ -11,7 +11,7 @@ from nsresolve.base.errors import InputError
 from nsresolve.config.model import DEFAULT, Origin
 from nsresolve.linker.dlopen import try_dlopen
 from nsresolve.linker.faults import Cause, Fault
-from nsresolve.linker.image import Image
+from nsresolve.linker.image import Image, StrPath
 from nsresolve.linker.namespace import Namespace
 from nsresolve.linker.process import named_namespace
 from nsresolve.linker.request import Request
@@ -21,6 +21,7 @@ from nsresolve.linker.state import ProcessState
 if TYPE_CHECKING:
     from nsresolve.device.init import Variable
 
+Apks = Iterable[StrPath] | StrPath
 APP = "app"
 """As a namespace, unless the configuration has one of that name: the class loader of an ordinary app."""
 
@@ -79,6 +80,16 @@ class Trial(NamedTuple):
         overridden = variable in self.request.state.linker.env
         found = None if overridden or not self.variables else self.variables.get(variable)
         return found.origin if found else None
+
+
+def with_app(image: Image, app: Apks) -> tuple[Image, tuple[str, ...]]:
+    """The image with the app installed if it is not there yet, and the device paths of its APKs."""
+    apks = [os.fspath(apk) for apk in ([app] if isinstance(app, str | os.PathLike) else app)]
+    if not apks:
+        return image, ()
+    from nsresolve.analysis.apps import install_app
+
+    return install_app(image, apks)
 
 
 def run(image: Image, question: Question, trace: bool = False) -> Trial:

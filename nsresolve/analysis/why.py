@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 from nsresolve.analysis.attempts import attempts_of, crossed_link, link_origin
 from nsresolve.analysis.explanation import Attempt, Explanation, Problem, Step
-from nsresolve.analysis.question import Question, Trial, run
+from nsresolve.analysis.question import Apks, Question, Trial, run, with_app
 from nsresolve.analysis.shadows import shadowed
 from nsresolve.config.model import DEFAULT
 from nsresolve.linker.faults import Cause
@@ -30,10 +29,10 @@ def why(
     section: str | None = None,
     bits: int | None = None,
     caller: str | None = None,
-    app: Iterable[str | os.PathLike[str]] | str | os.PathLike[str] = (),
+    app: Apks = (),
 ) -> Explanation:
     """Explain the dlopen of a library, or the start-up of an executable. A refusal is a result, not an exception."""
-    apks = tuple(os.fspath(apk) for apk in ([app] if isinstance(app, str | os.PathLike) else app))
+    image, apks = with_app(image, app)
     return explain(image, Question(name, namespace, exe, section, bits, caller, apks))
 
 

@@ -11,6 +11,9 @@ from nsresolve.cli.progress import progress_bar
 def command(
     options: ImageOptions,
     images: Annotated[list[str] | None, typer.Argument(metavar="[IMAGE]...", help="As for --image.")] = None,
+    app: Annotated[
+        list[str] | None, typer.Option("--app", metavar="APK", help="Check this app alone. Repeats for its splits.")
+    ] = None,
     everything: Annotated[bool, typer.Option("--all", "-a", help="List every finding in full.")] = False,
     jobs: Annotated[
         int | None, typer.Option("--jobs", "-j", min=1, help="Processes to use. Unless given: one a core.")
@@ -23,7 +26,8 @@ def command(
     from nsresolve.report.audit_text import audit_page
 
     with progress_bar() as progress:
-        result = audit(options.open(images), jobs=jobs or available_cores(), progress=progress)
+        image, apks = options.open_with_app(app, images)
+        result = audit(image, app=apks, jobs=jobs or available_cores(), progress=progress)
     output.write_notices(result.notices)
     if form is output.Format.JSON:
         content = {"ok": result.ok, "release": result.release, "roots": result.roots, "findings": result.findings}

@@ -28,23 +28,26 @@ def _option(kind: Any, *names: str, metavar: str | None = None, help: str) -> An
     return Annotated[kind, typer.Option(*names, metavar=metavar, help=help, show_default=False)]
 
 
-_Many = list[str] | None
+def _repeated(*names: str, metavar: str, help: str) -> Any:
+    return _option(list[str] | None, *names, metavar=metavar, help=f"{help} Repeats.")
+
+
 _OPTIONS = {
-    "image": _option(_Many, "--image", "-i", metavar="PATH", help="A dump, partition or container; NAME=PATH sets its mount point. Repeats."),
+    "image": _repeated("--image", "-i", metavar="PATH", help="A dump, partition or container, or PARTITION=PATH."),
     "demo": _option(bool, "--demo", help="Use the built-in demo device."),
-    "config": _option(str | None, "--config", metavar="FILE", help="An ld.config.txt or YAML file, or a shipped example's name."),
-    "platform": _option(str | None, "--platform", metavar="FILE", help="A platform profile, in place of a system image."),
+    "config": _option(str | None, "--config", metavar="FILE", help="An ld.config.txt, YAML, or an example's name."),
+    "platform": _option(str | None, "--platform", metavar="FILE", help="A profile, in place of a system image."),
     "api": _option(int | None, "--api", metavar="LEVEL", help="The API level, whatever the image says."),
-    "prop": _option(_Many, "--prop", metavar="KEY=VALUE", help="Set a system property. Repeats."),
-    "push": _option(_Many, "--push", metavar="LOCAL:DEVICE_PATH", help="What if this file or folder were pushed. Repeats."),
-    "remove": _option(_Many, "--remove", metavar="DEVICE_PATH", help="What if this were removed. Repeats."),
-    "env": _option(_Many, "--env", metavar="NAME=VALUE", help="Set a variable in every process. Repeats."),
+    "prop": _repeated("--prop", metavar="KEY=VALUE", help="Set a system property."),
+    "push": _repeated("--push", metavar="LOCAL:DEVICE_PATH", help="What if this file or folder were pushed."),
+    "remove": _repeated("--remove", metavar="DEVICE_PATH", help="What if this were removed."),
+    "env": _repeated("--env", metavar="NAME=VALUE", help="Set a variable in every process."),
     "target_sdk": _option(int | None, "--target-sdk", metavar="LEVEL", help="The target SDK of every process."),
     "page_size": _option(int | None, "--page-size", metavar="BYTES", help="4096, 16384 or 65536."),
-    "shim": _option(_Many, "--shim", metavar="TARGET|SHIM", help="Load a shim ahead of a file's dependencies. Repeats."),
+    "shim": _repeated("--shim", metavar="TARGET|SHIM", help="Load a shim ahead of a file's dependencies."),
     "reader": _option(Reader | None, "--reader", help="The ELF reader."),
     "no_cache": _option(bool, "--no-cache", help="Leave the cache folder alone."),
-}  # fmt: skip
+}
 
 
 class ImageOptions(NamedTuple):
@@ -77,6 +80,21 @@ class ImageOptions(NamedTuple):
         from nsresolve.device.opening import looks_like_image
 
         return [os.curdir] if not self.platform and looks_like_image(os.curdir) else []
+
+    def open_with_app(
+        self, apks: Sequence[str] | None, given: Sequence[str] | None = None
+    ) -> tuple[Image, tuple[str, ...]]:
+        """The image with the app installed, and the device paths of its APKs. An app can do without an image."""
+        if not apks:
+            return self.open(given), ()
+        from nsresolve.analysis.apps import install_app, platform_for_app
+        from nsresolve.linker.linker import Options
+
+        if self.paths(given) or self.platform:
+            return install_app(self.open(given), apks)
+        env = tuple(_assignments("--env", self.env).items())
+        options = Options(None, self.page_size or 4096, self.target_sdk, env, tuple(self.shim or ()))
+        return install_app(platform_for_app(apks, self.api, options), apks)
 
     def open(self, given: Sequence[str] | None = None) -> Image:
         from nsresolve.linker.image import open_image

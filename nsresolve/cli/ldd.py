@@ -15,6 +15,7 @@ def command(
     exe: ask.Exe = None,
     section: ask.Section = None,
     bits: ask.Bits = None,
+    app: ask.App = None,
     repeats: Annotated[bool, typer.Option("--all", "-a", help="List a library under each of its users.")] = False,
     form: output.FormatOption = output.Format.TEXT,
 ) -> None:
@@ -23,8 +24,8 @@ def command(
     from nsresolve.analysis.why import explain
     from nsresolve.report.why_text import ldd_page
 
-    image = options.open()
-    result = explain(image, Question(device_path(image, path), namespace, exe, section, bits))
+    image, apks = options.open_with_app(app)
+    result = explain(image, Question(device_path(image, path), namespace, exe, section, bits, app=apks))
     output.write_notices(result.notices)
     if form is output.Format.JSON:
         output.write_json({"ok": result.ok, **vars(result)}, result.notices)

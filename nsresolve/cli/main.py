@@ -14,7 +14,10 @@ from nsresolve.base.errors import Error
 from nsresolve.base.version import __version__
 from nsresolve.cli.output import BAD_INPUT, OK, write, write_error
 
-COMMANDS = ("why", "ldd", "audit", "config", "cache")
+COMMANDS = (
+"why", "ldd", "explain", "fix", "who-needs", "who-provides", "audit", "boot", "diff", "config", "info", "inspect",
+    "profile", "cache",
+)  # fmt: skip
 """Each has a module here, whose `command` is a function or a group."""
 
 

@@ -25,7 +25,8 @@ def command(
     from nsresolve.analysis.why import explain
     from nsresolve.report.why_text import why_page
 
-    result = explain(options.open(), Question(name, namespace, exe, section, bits, caller, tuple(app or ())))
+    image, apks = options.open_with_app(app)
+    result = explain(image, Question(name, namespace, exe, section, bits, caller, apks))
     output.write_notices(result.notices)
     if form is output.Format.JSON:
         output.write_json({"ok": result.ok, **vars(result)}, result.notices)

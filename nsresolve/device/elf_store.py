@@ -29,7 +29,8 @@ class ElfStore:
 
     def _read(self, node: Node) -> ElfFile:
         elf = direct.read_elf(node.open)
-        if self._reader == "direct" or elf.layout.arch is None:
+        is_in_part = not getattr(node, "is_whole", True)  # a platform profile keeps just what the direct reader reads
+        if self._reader == "direct" or elf.layout.arch is None or is_in_part:
             return elf
         from nsresolve.elf import reference
 

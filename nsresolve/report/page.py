@@ -1,4 +1,4 @@
-"""Text for a terminal. Whatever is put on a page stays text: no name in an image can move the cursor or set a colour."""
+"""Text for a terminal. What is put on a page stays text: no name in an image can move the cursor or set a colour."""
 
 from __future__ import annotations
 

@@ -14,7 +14,7 @@ _MAX_CHAIN = 30
 
 
 def why_page(explanation: Explanation, everything: bool = False, page: Page | None = None) -> Page:
-    """Unless `everything` is asked for, the tree of a failure has just the ways to it, and that of a success is folded."""
+    """Without `everything`, the tree of a failure has just the ways to it, and that of a success is folded."""
     page = Page() if page is None else page
     _verdict(explanation, page)
     page.gap()

@@ -151,7 +151,7 @@ class Inspector:
             reason = "part of Bionic or of a sanitizer, and so loaded at start-up or not at all"
         if reason is None and home is not None:
             return self._placed(job, home)
-        batch.outcomes.append(Outcome(job, job.root("skipped", reason=reason or "no namespace loads from its folder")))
+        batch.passed_over.append(job.root("skipped", reason=reason or "no namespace loads from its folder"))
         return None
 
     def _start(self, jobs: list[Job], batch: Batch) -> None:

@@ -60,6 +60,7 @@ class Batch(NamedTuple):
     """What came of some jobs."""
 
     outcomes: list[Outcome]
+    passed_over: list[Root]
     chains: list[tuple[bool, Fault, Chain]]
     """With whether they start at a root that is loaded for certain."""
     resolutions: dict[tuple[str, str | None], set[Resolution]]
@@ -71,10 +72,11 @@ class Batch(NamedTuple):
 
     @classmethod
     def empty(cls) -> Batch:
-        return cls([], [], {}, set(), [], [])
+        return cls([], [], [], {}, set(), [], [])
 
     def absorb(self, other: Batch) -> None:
         self.outcomes.extend(other.outcomes)
+        self.passed_over.extend(other.passed_over)
         self.chains.extend(other.chains)
         for key, found in other.resolutions.items():
             self.resolutions.setdefault(key, set()).update(found)

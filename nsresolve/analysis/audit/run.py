@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 from nsresolve.analysis.audit import libraries, notes
+from nsresolve.analysis.audit.apps import app_jobs
 from nsresolve.analysis.audit.findings import findings_of
 from nsresolve.analysis.audit.inspector import Inspector
 from nsresolve.analysis.audit.jobs import Batch, Job
@@ -14,6 +15,7 @@ from nsresolve.analysis.audit.memory import Memory
 from nsresolve.analysis.audit.model import AuditResult, Landing, Lookup, Root
 from nsresolve.analysis.audit.programs import Programs
 from nsresolve.analysis.audit.workers import Workers
+from nsresolve.analysis.question import Apks, with_app
 from nsresolve.base.errors import InputError
 from nsresolve.base.notices import Notice
 from nsresolve.device.lfs import LFS_NOTICE
@@ -26,13 +28,17 @@ Progress = Callable[[str, float], None]
 _KINDS = ("executable", "sphal", "public", "passthrough", "app", "library")
 
 
-def audit(image: Image, *, jobs: int = 1, progress: Progress | None = None) -> AuditResult:
-    """Check everything in the image. With `jobs` above 1 the process forks, so it should have no other threads."""
+def audit(image: Image, *, app: Apks = (), jobs: int = 1, progress: Progress | None = None) -> AuditResult:
+    """Check everything in the image, or one app on it.
+
+    With `jobs` above 1 the process forks, so it should have no other threads.
+    """
     if jobs < 1:
         raise InputError(f"{jobs} is not a number of jobs")
     report = progress or (lambda *_: None)
+    image, apks = with_app(image, app)
     with _without_collection():
-        return _audit(_strict_about_pages(image), jobs, report)
+        return _audit(_strict_about_pages(image), apks, jobs, report)
 
 
 @contextmanager
@@ -59,15 +65,11 @@ def _strict_about_pages(image: Image) -> Image:
     return image.what_if(options=options._replace(checks_page_alignment=True))
 
 
-def _audit(image: Image, jobs: int, report: Progress) -> AuditResult:
+def _audit(image: Image, app: tuple[str, ...], jobs: int, report: Progress) -> AuditResult:
     report("finding the roots", 0.0)
     memory = Memory(image)
-    programs = Programs(image)
-    known = [*programs.jobs, *_opened_by_platform(image, programs.jobs)]
-    taken = {job.path for job in programs.jobs} | {root.path for root in programs.passed_over}
-    everything = list(libraries.every_library(image, taken))
     batch = Batch.empty()
-    batch.findings.extend([*programs.findings, *notes.dangling_symlinks(image)])
+    known, everything = (app_jobs(image, batch, app), []) if app else _plan(image, batch)
 
     with Workers(image, jobs, len(known) + len(everything)) as workers:
 
@@ -93,10 +95,20 @@ def _audit(image: Image, jobs: int, report: Progress) -> AuditResult:
         findings = findings_of(image, batch, hinter)
         memory.keep(workers.each(Inspector.learnt))
 
-    roots = sorted({*programs.passed_over, *(outcome.root for outcome in batch.outcomes)}, key=_root_order)
-    notices = {*image.notices, *batch.notices, *_notices_on(roots, programs.jobs)}
+    roots = sorted({*batch.passed_over, *(outcome.root for outcome in batch.outcomes)}, key=_root_order)
+    notices = {*image.notices, *batch.notices, *_notices_on(roots, known)}
     ordered = tuple(sorted(notices, key=lambda notice: (notice.code, notice.message)))
     return AuditResult(image.device.release.title, tuple(roots), findings, ordered, _resolutions(batch))
+
+
+def _plan(image: Image, batch: Batch) -> tuple[list[Job], list[Job]]:
+    """What the device is known to start or open, and every library. What needs no loading goes into `batch`."""
+    programs = Programs(image)
+    batch.passed_over.extend(programs.passed_over)
+    batch.findings.extend([*programs.findings, *notes.dangling_symlinks(image)])
+    known = [*programs.jobs, *_opened_by_platform(image, programs.jobs), *app_jobs(image, batch)]
+    taken = {job.path for job in programs.jobs} | {root.path for root in programs.passed_over}
+    return known, list(libraries.every_library(image, taken))
 
 
 def _opened_by_platform(image: Image, programs: list[Job]) -> Iterator[Job]:
@@ -122,10 +134,10 @@ def _root_order(root: Root) -> tuple[int, str, str, str, str, str]:
     )
 
 
-def _notices_on(roots: Iterable[Root], programs: Iterable[Job]) -> Iterator[Notice]:
+def _notices_on(roots: Iterable[Root], jobs: Iterable[Job]) -> Iterator[Notice]:
     if any("Git LFS" in (root.reason or "") for root in roots):
         yield Notice(*LFS_NOTICE)
-    if any(job.env for job in programs):
+    if any(job.env for job in jobs):
         yield Notice(
             "init-environment",
             "some services get LD_* variables from init, and were started with them; the linker ignores these where "

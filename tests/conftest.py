@@ -1,0 +1,44 @@
+import json
+from typing import NamedTuple
+
+import pytest
+
+from fixtures.device_builder import DeviceBuilder
+from nsresolve.cli.main import run
+
+
+class Run(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        return json.loads(self.out)
+
+
+@pytest.fixture(autouse=True)
+def _own_surroundings(tmp_path_factory, monkeypatch):
+    monkeypatch.setenv("NSRESOLVE_CACHE_DIR", str(tmp_path_factory.getbasetemp() / "cache"))
+    for name in ("NSRESOLVE_IMAGE", "ANDROID_PRODUCT_OUT", "NO_COLOR"):
+        monkeypatch.delenv(name, raising=False)
+
+
+@pytest.fixture
+def cli(capsys):
+    """Runs the command line in this process."""
+
+    def call(*arguments):
+        status = run([str(argument) for argument in arguments])
+        return Run(status, *capsys.readouterr())
+
+    return call
+
+
+@pytest.fixture
+def treble(tmp_path):
+    """An Android 13 device with sphal and vndk, and a libc."""
+    device = DeviceBuilder(tmp_path / "device")
+    device.treble_config()
+    device.library("/system/lib64/libc.so", defines=["malloc"])
+    return device
