@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from nsresolve.analysis.attempts import link_origin, setting_origin
 from nsresolve.analysis.library_index import copies_of, files_by_name
-from nsresolve.analysis.processes import lib_folder_of
+from nsresolve.analysis.processes import lib_folder_of, searches
 from nsresolve.analysis.shadows import candidates
 from nsresolve.config.model import Origin
 from nsresolve.config.spelling import did_you_mean
@@ -75,10 +75,12 @@ def _out_of_reach(state: ProcessState, namespace: Namespace, name: str, entry: E
         return f"A file of that name exists as {path}, but a name with a slash is opened as it stands."
     folder = dirname(path)
     exists = f"It exists as {path}, which {namespace.name} cannot reach"
-    for link in namespace.links:
-        if folder in link.target.rules.search_paths:
-            origin = link_origin(link, name)
-            return f"{exists}: no link passes it, the link to {link.target.name} included{_at(origin)}."
+    # Of several links to namespaces that search the folder, the one that passes most is the one meant for such files.
+    links = [link for link in namespace.links if searches(link.target.rules, folder)]
+    if link := max(links, key=lambda each: len(each.sonames), default=None):
+        return (
+            f"{exists}: no link passes it. The one to {link.target.name} would have to{_at(link_origin(link, name))}."
+        )
     if namespace.is_accessible(real):
         origin = setting_origin(namespace, state.setup.field("search_paths"))
         allowed = "permitted" if namespace.rules.isolated else "open"
@@ -86,7 +88,8 @@ def _out_of_reach(state: ProcessState, namespace: Namespace, name: str, entry: E
             f"It exists as {path}. That folder is {allowed} to {namespace.name} but never searched{_at(origin)}: "
             "the full path would load, and so would a symlink in a search path."
         )
-    owners = [other.name for other in state.namespaces if folder in other.rules.search_paths]
+    owners = [other.name for other in state.namespaces if searches(other.rules, folder)]
+    owners.sort(key=lambda owner: owner == "rs")
     if owners:
         return f"{exists}: {owners[0]} searches that folder, and {namespace.name} has no link to it."
     return f"{exists}: no namespace of this process searches that folder."

@@ -13,6 +13,7 @@ from nsresolve.elf.arch import Arch
 from nsresolve.linker.image import Image
 from nsresolve.linker.linker import Linker
 from nsresolve.linker.paths import dirname
+from nsresolve.linker.rules import Rules
 from nsresolve.linker.selection import choose, main_config
 from nsresolve.linker.setup import Choice, Setup
 
@@ -129,18 +130,18 @@ def home_of(linker: Linker, path: str) -> Home | None:
     for searched in (folder, *([path[: below.end() - 1]] if below else [])):
         for setup in setups:
             for name, rules in setup.rules.items():
-                if _searches(setup, name, searched) and not rules.allowed_libs and rules.is_accessible(path, ()):
+                if searches(rules, searched) and not rules.allowed_libs and rules.is_accessible(path, ()):
                     return Home(setup, name)
     if usable and own.rules[DEFAULT].is_accessible(path, ()) and not _is_other_vndk(path):
         return Home(own, DEFAULT)
     return None
 
 
-def _searches(setup: Setup, name: str, folder: str) -> bool:
-    rules = setup.rules[name]
-    paths = setup.expanded(rules.config, "search_paths") if rules.config else ()
+def searches(rules: Rules, folder: str) -> bool:
+    paths = rules.config.search_paths if rules.config else ()
     # To ask for the real search paths of every APEX's namespace would open them all.
-    if paths and all(path.startswith("/apex/") and not folder.startswith(dirname(path)) for path in paths):
+    modules = [path.split("/")[2] for path in paths if path.startswith("/apex/") and "$" not in path.split("/")[2]]
+    if paths and len(modules) == len(paths) and not any(folder.startswith(f"/apex/{name}/") for name in modules):
         return False
     return folder in rules.search_paths
 

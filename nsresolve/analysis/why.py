@@ -150,7 +150,7 @@ def _warnings(image: Image, trial: Trial) -> Iterator[str]:
     """What the model's verdict does not show."""
     request = trial.request
     state, namespace = request.state, trial.namespace
-    yield from state.log
+    yield from (line for line in state.log if "default_library_paths=" not in line)  # the steps say it better
     if namespace.rules.config and namespace is not state.default and namespace.name not in state.setup.exported:
         yield f"{namespace.name} is not visible, so only code that is already in it can call dlopen there"
     page_size = state.linker.machine.page_size

@@ -49,6 +49,8 @@ _OPTIONS = {
     "no_cache": _option(bool, "--no-cache", help="Leave the cache folder alone."),
 }
 
+Images = Annotated[list[str] | None, typer.Argument(metavar="[IMAGE]...", help="As for --image.", show_default=False)]
+
 
 class ImageOptions(NamedTuple):
     image: Sequence[str] | None = None

@@ -177,7 +177,7 @@ def _user_config(name_or_path: StrPath | None, device: Device) -> Config | None:
         return None
     from nsresolve.config.load import load_user_config
 
-    return load_user_config(os.fspath(name_or_path), device.release)
+    return load_user_config(os.fspath(name_or_path), device.release, notices=device.notices)
 
 
 def _page_size(asked: int | None, device: Device) -> int:
@@ -186,6 +186,10 @@ def _page_size(asked: int | None, device: Device) -> int:
             return PAGE_SIZES[0]
         device.notices.add("page-size", "the page size is taken to be 16384, as ro.product.page_size says")
         return 16384
+    return checked_page_size(asked)
+
+
+def checked_page_size(asked: int) -> int:
     if asked not in PAGE_SIZES:
         raise InputError(f"{asked} is not a page size: choose one of {', '.join(map(str, PAGE_SIZES))}")
     return asked

@@ -11,10 +11,12 @@ from nsresolve.analysis.library_index import all_files
 from nsresolve.analysis.processes import partition_of
 from nsresolve.analysis.question import Question
 from nsresolve.analysis.services import boot_of, variables_of
+from nsresolve.config.model import Origin
 from nsresolve.device.init import Service, Start
 from nsresolve.device.lfs import is_lfs_file
 from nsresolve.elf import constants as c
 from nsresolve.linker.image import Image
+from nsresolve.linker.linker import LINKER_SONAME
 from nsresolve.linker.paths import basename
 from nsresolve.storage.filesystem import Entry
 from nsresolve.storage.tree import Kind
@@ -49,6 +51,8 @@ class Programs:
         self.jobs: list[Job] = []
         self.passed_over: list[Root] = []
         self.findings: list[Finding] = []
+        self.lost: dict[Origin, str] = {}
+        """What is missing for a service, by the place of its definition."""
 
         services: dict[str, list[Service]] = {}
         entries = {
@@ -82,6 +86,7 @@ class Programs:
         runs = service.order is not None and service.start is not Start.EXEC
         role = "executable" if rule is Rule.MISSING_EXECUTABLE else "interpreter"
         subject, message = missing, f"{missing}, the {role} of service {service.name}, is missing"
+        self.lost[service.origin] = f"its {role} {missing} is missing"
         if module := self._image.device.missing_apex(missing):
             rule, subject = Rule.MISSING_APEX, module
         return Finding(
@@ -117,7 +122,7 @@ class Programs:
             reason = "its program headers cannot be read"
             self.findings.append(_cut_short(entry.path))
         elif reason is None and interpreter is None:
-            reason = "the linker itself" if basename(entry.path).startswith("linker") else "statically linked"
+            reason = "the linker itself" if layout.names.soname == LINKER_SONAME else "statically linked"
         elif reason is None and is_lost:
             reason = f"its interpreter {interpreter} is not in the image"
         elif reason is None and layout.arch and not basename(interpreter or "").startswith("linker"):

@@ -1,0 +1,29 @@
+from typing import Annotated
+
+import typer
+
+from nsresolve.cli import output
+from nsresolve.cli.image_options import ImageOptions, Images, with_image_options
+
+
+@with_image_options
+def command(
+    options: ImageOptions,
+    images: Images = None,
+    everything: Annotated[bool, typer.Option("--all", "-a", help="List the services that do not start too.")] = False,
+    form: output.FormatOption = output.Format.TEXT,
+) -> None:
+    """List init's services in the order in which they start, each with whether it links."""
+    from nsresolve.analysis.boot import boot_services
+    from nsresolve.report.boot_text import boot_page
+
+    image = options.open(images)
+    services = boot_services(image)
+    statuses = {service.status for service in services if service.stage}
+    output.write_notices(image.notices)
+    ok = statuses.isdisjoint(("failed", "missing"))
+    if form is output.Format.JSON:
+        output.write_json({"ok": ok, "services": services}, image.notices)
+    else:
+        output.write_page(boot_page(services, everything))
+    raise typer.Exit(output.OK if ok else output.FAILED)

@@ -1,0 +1,29 @@
+import os
+from typing import Annotated
+
+import typer
+
+from nsresolve.cli import output
+from nsresolve.report.page import Page
+
+command = typer.Typer(help="Store the facts about a system image, for use with --platform.")
+
+
+@command.command()
+def export(
+    system: Annotated[list[str], typer.Argument(help="The system image, and its system_ext and product if apart.")],
+    out: Annotated[str, typer.Option("--output", "-o", metavar="FILE", help="The profile to write.")],
+    form: output.FormatOption = output.Format.TEXT,
+) -> None:
+    """Write a platform profile."""
+    from nsresolve.device.profile import export_profile
+
+    notices = export_profile(system, out)
+    output.write_notices(notices)
+    size = os.path.getsize(out)
+    if form is output.Format.JSON:
+        output.write_json({"path": out, "bytes": size}, notices)
+    else:
+        page = Page()
+        page.line(f"wrote {out} ({size / 1e6:.1f} MB)")
+        output.write_page(page)
