@@ -18,18 +18,29 @@ def command(
     caller: ask.Caller = None,
     app: ask.App = None,
     everything: Annotated[bool, typer.Option("--all", "-a", help="Show every library that is loaded.")] = False,
+    no_fixes: Annotated[bool, typer.Option("--no-fixes", help="Do not look for a way out of a failure.")] = False,
     form: output.FormatOption = output.Format.TEXT,
 ) -> None:
     """Explain one load: which copy wins and how, or why none does."""
-    from nsresolve.analysis.question import Question
-    from nsresolve.analysis.why import explain
+    from nsresolve.analysis.question import Question, run
+    from nsresolve.analysis.why import explain_trial
     from nsresolve.report.why_text import why_page
 
     image, apks = options.open_with_app(app)
-    result = explain(image, Question(name, namespace, exe, section, bits, caller, apks))
+    question = Question(name, namespace, exe, section, bits, caller, apks)
+    trial = run(image, question, trace=True)
+    result = explain_trial(image, trial)
     output.write_notices(result.notices)
+    page, records = why_page(result, everything), []
+    if result.status == "failed" and not no_fixes:
+        from nsresolve.analysis.fixes import quick_fixes
+        from nsresolve.report.fix_text import fix_record, write_way_out
+
+        fixes = quick_fixes(image, question, trial)
+        write_way_out(page, fixes, question)
+        records = [fix_record(fix) for fix in fixes]
     if form is output.Format.JSON:
-        output.write_json({"ok": result.ok, **vars(result)}, result.notices)
+        output.write_json({"ok": result.ok, **vars(result), "fixes": records}, result.notices)
     else:
-        output.write_page(why_page(result, everything))
+        output.write_page(page)
     raise typer.Exit(output.EXIT_STATUS[result.status])

@@ -1,0 +1,111 @@
+"""Candidates that let a namespace load a library from where it is: links, lists and manifests."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+
+from nsresolve.analysis.fixes import treble
+from nsresolve.analysis.fixes.model import Change, ChangeKind
+from nsresolve.analysis.processes import lib_folder_of, partition_of, section_name
+from nsresolve.config.linker_config import LinkerConfig
+from nsresolve.device.public_libraries import SYSTEM_LIST, VENDOR_LIST
+from nsresolve.linker.image import Image
+from nsresolve.linker.namespace import Link, Namespace
+from nsresolve.linker.paths import basename, dirname
+from nsresolve.linker.state import ProcessState
+
+_LISTABLE = re.compile(r"[^\s:#=\x00-\x1f]+")  # any other name would be read as more than a name
+_EXTENSION = re.compile(r"lib.+\.([A-Za-z][\w-]*)\.so")
+
+
+def sharing(image: Image, state: ProcessState, namespace: Namespace, path: str) -> Iterator[tuple[Change, ...]]:
+    """`path` is the library, in the folder in which another namespace would find it."""
+    if not _LISTABLE.fullmatch(basename(path)) or (treble.is_vndk(path) and namespace.rules.config is None):
+        return
+    if namespace.rules.config is None:
+        yield from _public(image, state, path) if namespace is not state.default else ()
+        return
+    folders = namespace.rules.search_paths
+    user = f"{folders[0]}/" if folders else "/vendor/"
+    against = treble.against_sharing(image, user, path)
+    is_derived = False
+    for link in namespace.links:
+        origin = link.config.origin
+        is_derived |= origin is not None and origin.line is None
+        if dirname(path) in link.target.rules.search_paths and not link.passes(basename(path)):
+            yield from _widening(image, state, namespace, link, path, against)
+    exported = state.linker.fs.realpath(f"/{partition_of(path)}/{state.linker.arch.lib}")
+    if is_derived and dirname(path) == exported and not treble.is_vndk(path):
+        changes = (*_declaration(image, user, path, "require", against), *_declaration(image, path, path, "provide"))
+        yield from [changes] if changes else []
+
+
+def _widening(
+    image: Image, state: ProcessState, namespace: Namespace, link: Link, path: str, against: str | None
+) -> Iterator[tuple[Change, ...]]:
+    origin, name = link.config.origin, basename(path)
+    if origin is None:
+        return
+    reason = f"The link from {namespace.name} to {link.target.name} does not pass {name}"
+    if origin.line is not None:
+        is_users = image.options.config is not None and image.options.config.source == origin.file
+        is_generated = not is_users and origin.file.startswith("/linkerconfig/")
+        caveat = f"linkerconfig writes {origin.file} anew at each boot" if is_generated else None
+        place = section_name(state.setup) or "", namespace.name, link.target.name
+        yield (Change(ChangeKind.LINK, origin.file, name, None, place, origin.line, reason, against, caveat),)
+    elif origin.file.endswith(".txt"):
+        listing = Change(ChangeKind.LIBRARY_LIST, origin.file, name, reason=reason, treble=against)
+        yield (listing,)
+        # Later releases take the list as what is required, and link what somebody provides.
+        if providing := _declaration(image, path, path, "provide"):
+            yield listing, *providing
+
+
+def _declaration(image: Image, owner: str, library: str, verb: str, against: str | None = None) -> tuple[Change, ...]:
+    """That the partition or module which holds `owner` provides or requires the library, unless it says so already."""
+    partition, name = partition_of(owner), basename(library)
+    module = next((each for each in image.device.apexes if partition == f"apex/{each.name}"), None)
+    if module:
+        path, key = f"{module.mount_point}/apex_manifest.pb", f"{verb}NativeLibs"
+        declared = module.provide_libs if verb == "provide" else module.require_libs
+    else:
+        partition = {"odm": "vendor", "system_ext": "system"}.get(partition, partition)
+        path, key = f"/{partition}/etc/linker.config.pb", f"{verb}Libs"
+        config = LinkerConfig.parse(image.device.fs.read_bytes(path) or b"", path)
+        declared = config.provide_libs if verb == "provide" else config.require_libs
+    reason = f"linkerconfig links {name} where one side requires it and the other provides it"
+    change = Change(ChangeKind.LINKER_CONFIG, path, name, key, reason=reason, treble=against)
+    return () if name in declared else (change,)
+
+
+def _public(image: Image, state: ProcessState, path: str) -> Iterator[tuple[Change, ...]]:
+    name, partition, arch = basename(path), partition_of(path), state.linker.arch
+    company = _EXTENSION.fullmatch(name)
+    against = None
+    if partition in ("vendor", "odm"):
+        listing = VENDOR_LIST
+    elif company and partition in ("system", "system_ext", "product"):
+        listing = f"/{partition}/etc/public.libraries-{company[1]}.txt"
+    elif partition in ("system", "system_ext"):
+        listing = SYSTEM_LIST
+        against = "the platform's public list is fixed; a maker's own libraries are named lib*.COMPANY.so"
+    else:
+        return
+    if name in (image.device.fs.read_text(listing) or "").split():
+        return
+    # The zygote of the other bitness would abort on a public library that it cannot load.
+    twins = (path.replace(f"/{lib_folder_of(path)}/", f"/{each.lib}/", 1) for each in image.architectures)
+    bits = None if all(map(image.device.fs.file, twins)) else str(arch.bits)
+    caveat = "an app with target SDK 31 or later must also name it in <uses-native-library>"
+    yield (
+        Change(
+            ChangeKind.PUBLIC_LIBRARY,
+            listing,
+            name,
+            bits,
+            reason=f"{name} is not public",
+            treble=against,
+            caveat=caveat if image.api >= 31 and listing != SYSTEM_LIST else None,
+        ),
+    )

@@ -1,0 +1,108 @@
+"""Changing the names in a file's dynamic section: as facts, which is quick, or in its bytes, through LIEF."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+from nsresolve.base.errors import InputError
+from nsresolve.elf import constants as c
+from nsresolve.elf.direct import DirectElfFile
+from nsresolve.elf.file import Source
+from nsresolve.elf.layout import Layout, Names
+from nsresolve.elf.symbols import SymbolTable
+
+
+class NameEdit(NamedTuple):
+    """A DT_NEEDED entry is added if there is no `old`, and removed if there is no `new`. Its version record follows."""
+
+    old: str | None
+    new: str | None
+    is_soname: bool = False
+
+
+class EditedElf(DirectElfFile):
+    """What a file would say after these edits."""
+
+    def __init__(self, source: Source, layout: Layout, edits: tuple[NameEdit, ...]) -> None:
+        before = _needed_numbers(layout)
+        for edit in edits:
+            layout = _edited_layout(layout, edit)
+        super().__init__(source, layout)
+        self._dropped = before - _needed_numbers(layout)
+
+    def _read_symbols(self) -> SymbolTable:
+        table = super()._read_symbols()
+        if self._dropped and table.versions:
+            table.versions = [c.VERSYM_GLOBAL if number in self._dropped else number for number in table.versions]
+        return table
+
+
+def _needed_numbers(layout: Layout) -> set[int]:
+    return {number for need in layout.version_needs for number, _ in need.versions}
+
+
+def _edited_layout(layout: Layout, edit: NameEdit) -> Layout:
+    needs = layout.version_needs
+    if not edit.is_soname:
+        kept = (need for need in needs if edit.new or need.file != edit.old)
+        needs = tuple(need._replace(file=edit.new) if edit.new and need.file == edit.old else need for need in kept)
+    return layout._replace(
+        names=_edited_names(layout.names, edit),
+        section_names=_edited_names(layout.section_names, edit),
+        version_needs=needs,
+    )
+
+
+def _edited_names(names: Names, edit: NameEdit) -> Names:
+    if edit.is_soname:
+        return names._replace(soname=edit.new)
+    # A new entry comes first, where LIEF and patchelf put it.
+    needed = [edit.new if name == edit.old else name for name in ((None,) * (edit.old is None) + names.needed)]
+    return names._replace(needed=tuple(filter(None, needed)))
+
+
+def rewrite(data: bytes, edits: tuple[NameEdit, ...], name: str) -> bytes:
+    """The file after these edits. `name` is for errors."""
+    import lief
+
+    lief.logging.disable()
+    try:
+        binary = lief.ELF.parse(data)
+        if binary is None:
+            raise InputError(f"{name}: LIEF cannot read it")
+        for edit in edits:
+            if edit.is_soname:
+                _set_soname(binary, edit.new or "")
+            else:
+                _edit_needed(binary, edit)
+        return bytes(binary.write_to_bytes())
+    except (RuntimeError, TypeError, ValueError) as error:  # such as a name that is not UTF-8
+        raise InputError(f"{name}: LIEF cannot edit it: {str(error).partition(chr(10))[0]}") from None
+
+
+def _set_soname(binary: Any, soname: str) -> None:
+    import lief
+
+    if entry := binary.get(lief.ELF.DynamicEntry.TAG.SONAME):
+        entry.name = soname
+    else:
+        binary.add(lief.ELF.DynamicSharedObject(soname))
+    for definition in binary.symbols_version_definition:
+        if definition.flags & c.VER_FLG_BASE:
+            for auxiliary in definition.auxiliary_symbols:
+                auxiliary.name = soname
+
+
+def _edit_needed(binary: Any, edit: NameEdit) -> None:
+    if edit.old is None:
+        binary.add_library(edit.new)
+    elif edit.new is None:
+        while binary.has_library(edit.old):
+            binary.remove_library(edit.old)
+        binary.remove_version_requirement(edit.old)
+    elif edit.new != edit.old:
+        while entry := binary.get_library(edit.old):
+            entry.name = edit.new
+        for requirement in binary.symbols_version_requirement:
+            if requirement.name == edit.old:
+                requirement.name = edit.new
