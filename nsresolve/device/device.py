@@ -66,6 +66,7 @@ class Device:
         has_generated = bool(generated and generated.node.size)
         self._derives: bool = self.release.api >= 30 and (not has_generated or bool(original and original._derives))
         self._configs: dict[str, Config | None] = {}
+        self._providers: dict[str, str | None] = {}
 
     @property
     def architectures(self) -> tuple[str, ...]:
@@ -188,6 +189,11 @@ class Device:
         return read_device_config(data, path, self.release, self.notices)
 
     def _provider(self, name: str) -> str | None:
+        if name not in self._providers:
+            self._providers[name] = self._find_provider(name)
+        return self._providers[name]
+
+    def _find_provider(self, name: str) -> str | None:
         if not self.has_system or self.release.api < 29:
             return None
         if "/" in name:
@@ -202,10 +208,14 @@ class Device:
                 return module
             if name in self._required_of_apexes:
                 return SOME_MODULE
+        return self._vndk_module if self._vndk_module and name in self._vndk_names else None
+
+    @cached_property
+    def _vndk_names(self) -> frozenset[str]:
         from nsresolve.device.platform_names import vndk_core, vndk_sp
 
         level = properties.level_in(self.properties.get("ro.vndk.version")) or self.release.api
-        return self._vndk_module if name in vndk_sp(level) or name in vndk_core(level) else None
+        return frozenset([*vndk_sp(level), *vndk_core(level)])
 
     @cached_property
     def _required_of_apexes(self) -> Sequence[str]:

@@ -108,7 +108,7 @@ class Graph:
                 return True
         if file.soname != node.soname or _tls_can_surprise(node, state):
             return False
-        if any(link_image(node, partial(own_group, node), state, False)) or cfi_fault(node, state):
+        if link_image(node, partial(own_group, node), state, False) or cfi_fault(node, state):
             return False
         assert state.linker.symbol_cache is not None
         return not any(relocation.symbol for relocation in state.linker.symbol_cache.proof(file).unusual)

@@ -24,7 +24,8 @@ from nsresolve.linker.process import Process
 from nsresolve.linker.shims import parse_shims
 from nsresolve.linker.startup import start_process
 from nsresolve.linker.statistics import HitRate
-from nsresolve.storage.tree import Kind
+from nsresolve.linker.summary import Summary
+from nsresolve.storage.tree import Kind, Node
 
 T = TypeVar("T")
 StrPath = str | os.PathLike[str]
@@ -112,6 +113,11 @@ class Image:
                 if len(votes) == 5:
                     return max(votes, key=votes.count)
         return max(votes, key=votes.count, default=None)
+
+    def flawless(self, node: Node) -> Summary | None:
+        """What an earlier run has learnt of a sound file, which spares reading it."""
+        known = (linker.known.flawless.get(node.stamp) for linker in self._linkers.values() if linker.known.flawless)
+        return next(filter(None, known), None)
 
     def program(self, path: str) -> tuple[Linker, ObjectFile]:
         """A dynamically linked file, and the linker that it is for."""

@@ -5,7 +5,7 @@ A file is known by its stamp, which no other content has. So an entry can be mis
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Set
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from nsresolve.base.version import __version__
@@ -30,22 +30,33 @@ class Knowledge(NamedTuple):
     def update(self, other: Knowledge) -> None:
         self.flawless.update(other.flawless)
         for stamp, proof in other.proofs.items():
-            known = self.proofs.setdefault(stamp, proof)
-            known.witnesses.extend([witness for witness in proof.witnesses if witness not in known.witnesses])
+            known = self.proofs.get(stamp)
+            if known is None:
+                self.proofs[stamp] = proof
+            elif fresh := tuple(witness for witness in proof.witnesses if witness not in known.witnesses):
+                self.proofs[stamp] = known.with_witnesses(fresh)
+
+    def restricted_to(self, stamps: Set[Hashable]) -> Knowledge:
+        return Knowledge(
+            {stamp: summary for stamp, summary in self.flawless.items() if stamp in stamps},
+            {stamp: proof for stamp, proof in self.proofs.items() if stamp in stamps},
+        )
 
 
-def lasting(linker: Linker) -> Knowledge:
-    """Of the files that this run has met, so that those of earlier builds drop out."""
-    files = [file for file in linker.files.opened() if isinstance(file.content, str) and not file.unknown]
-    flawless: dict[Hashable, Summary] = {
-        file.content: file.summary for file in files if file.assumed_prefix is None and file.is_flawless()
-    }
-    proofs: dict[Hashable, Proof] = {}
-    for file in files:
-        if proof := linker.known.proofs.get(file.content):
-            witnesses = [each for each in proof.witnesses if all(type(stamp) is str for stamp in each)]
-            proofs[file.content] = proof._replace(witnesses=witnesses)
-    return Knowledge(flawless, proofs)
+def news(linker: Linker, stored: Knowledge) -> Knowledge:
+    """What the linker knows beyond `stored`, as far as it can outlast this run: of files that have stamps."""
+    found = Knowledge({}, {})
+    for file in linker.files.opened():
+        stamp = file.content
+        if not isinstance(stamp, str) or file.unknown or file.assumed_prefix is not None:
+            continue
+        if stamp not in stored.flawless and file.is_flawless():
+            found.flawless[stamp] = file.summary
+        proof = linker.known.proofs.get(stamp)
+        if proof and proof is not stored.proofs.get(stamp):
+            lasting = tuple(witness for witness in proof.witnesses if set(map(type, witness)) <= {str})
+            found.proofs[stamp] = proof._replace(witnesses=lasting)
+    return found
 
 
 def cache_key(image_key: str, linker: Linker) -> str:
@@ -85,7 +96,7 @@ def load(cache: DiskCache, key: str) -> Knowledge:
                 stamps[number]: Proof(
                     tuple(map(Relocation._make, unusual)),
                     has_cfi_check,
-                    [frozenset(map(stamp_of, witness)) for witness in witnesses],
+                    tuple([frozenset(map(stamp_of, witness)) for witness in witnesses]),
                 )
                 for number, unusual, has_cfi_check, witnesses in proofs
             },

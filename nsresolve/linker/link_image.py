@@ -12,14 +12,31 @@ from nsresolve.linker.groups import lacks_a_library
 from nsresolve.linker.namespace import SharedObject
 from nsresolve.linker.relocate import Relocator
 from nsresolve.linker.state import ProcessState
-from nsresolve.linker.symbol_cache import CFI_CHECK, CFI_CHECK_HASH
+from nsresolve.linker.symbol_cache import CFI_CHECK, CFI_CHECK_HASH, SymbolCache, holds
 from nsresolve.linker.symbol_lookup import find_symbol_by_name
 
 Scope = Callable[[], Sequence[SharedObject]]
 
 
-def link_image(member: SharedObject, scope: Scope, state: ProcessState, tls_in_scope: bool) -> Iterator[Fault]:
+def link_image(member: SharedObject, scope: Scope, state: ProcessState, tls_in_scope: bool) -> Sequence[Fault]:
     """Every fault, in the order in which the linker would meet them."""
+    file, cache = member.file, state.linker.symbol_cache
+    if cache is None or (tls_in_scope and state.behaviour.tls in ("refused", "strict")):
+        return list(_faults(member, scope, state, None))
+    dependencies = None if member.missing else [child.file for child in member.children]
+    if dependencies is not None and dependencies == file.links_with:
+        cache.statistics.hits += 1
+        return ()
+    faults = list(_faults(member, scope, state, cache))
+    if not faults and dependencies is not None and not any(file.link_objections()):
+        proof = cache.proof(file)
+        own_sonames = all(child.soname == child.file.soname for child in member.children)  # none is made up
+        if own_sonames and not proof.unusual and holds(proof.witnesses, member.children):
+            file.links_with = dependencies
+    return faults
+
+
+def _faults(member: SharedObject, scope: Scope, state: ProcessState, cache: SymbolCache | None) -> Iterator[Fault]:
     file = member.file
     versions_first = not state.behaviour.checks_versions_before_linking
     if versions_first:
@@ -30,24 +47,19 @@ def link_image(member: SharedObject, scope: Scope, state: ProcessState, tls_in_s
     if not versions_first:
         yield from _version_need_faults(member)
     try:
-        relocations = _relocations_to_judge(member, scope, state, tls_in_scope)
+        relocations = file.elf.relocations if cache is None else _doubtful_relocations(member, scope, cache)
     except CorruptElfError as error:
         yield member.rejection("corrupt", error.linker_message or crash_message(file.path, str(error)))
         return
     if relocations:
-        can_tell = not lacks_a_library(member)
-        faults = Relocator(member, scope(), state.has_static_tls).faults(relocations)
-        yield from dict.fromkeys(fault for fault in faults if can_tell or fault.cause is not Cause.MISSING_SYMBOL)
+        faults = dict.fromkeys(Relocator(member, scope(), state.has_static_tls).faults(relocations))
+        can_tell = not (faults and lacks_a_library(member))
+        yield from (fault for fault in faults if can_tell or fault.cause is not Cause.MISSING_SYMBOL)
 
 
-def _relocations_to_judge(
-    member: SharedObject, scope: Scope, state: ProcessState, tls_in_scope: bool
-) -> Sequence[Relocation]:
-    cache = state.linker.symbol_cache
-    if cache is None or (tls_in_scope and state.behaviour.tls in ("refused", "strict")):
-        return member.file.elf.relocations
+def _doubtful_relocations(member: SharedObject, scope: Scope, cache: SymbolCache) -> Sequence[Relocation]:
     unusual = cache.proof(member.file).unusual
-    unresolved = cache.unresolved(member, scope, lambda: not lacks_a_library(member))
+    unresolved = cache.unresolved(member, scope)
     if unusual and unresolved:
         return list(filter({*unusual, *unresolved}.__contains__, member.file.elf.relocations))
     return unusual or unresolved

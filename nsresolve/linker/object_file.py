@@ -34,6 +34,8 @@ class ObjectFile:
         """Why the real content is not to be had."""
         self.assumed_prefix: bytes | None = None
         """If the file only stands in for one: it is taken to export every name that starts like this."""
+        self.links_with: list[ObjectFile] | None = None
+        """Dependencies with which it is known to link, whatever else is in scope."""
         self._read: tuple[Objection, ...] | None = None
         self._map: dict[bool, tuple[Objection, ...]] = {}
         self._prelink: tuple[Objection, ...] | None = None

@@ -28,11 +28,8 @@ class Verdict(NamedTuple):
     """The root's own file, if one was found."""
 
 
-class Resolution(NamedTuple):
-    namespace: str
-    name: str
-    path: str
-    landed: str
+Resolution = tuple[str, str, str, str]
+"""The namespace in which a name was looked up, the name, the file that it came to, and that file's namespace."""
 
 
 class Results(NamedTuple):
@@ -48,7 +45,7 @@ class Results(NamedTuple):
 
     def note(self, tasks: Iterable[Task]) -> None:
         self.resolutions.update(
-            Resolution(task.namespace.name, task.name, task.result.path, task.result.primary.name)
+            (task.namespace.name, task.name, task.result.path, task.result.primary.name)
             for task in tasks
             if task.result
         )

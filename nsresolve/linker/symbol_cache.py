@@ -13,6 +13,7 @@ from nsresolve.elf.file import ElfFile
 from nsresolve.elf.hash_tables import GnuHash, gnu_hash
 from nsresolve.elf.layout import Version
 from nsresolve.elf.relocations import Relocation
+from nsresolve.linker.groups import lacks_a_library
 from nsresolve.linker.imports import Imports, imports_of
 from nsresolve.linker.namespace import SharedObject
 from nsresolve.linker.object_file import ObjectFile
@@ -30,7 +31,10 @@ class Proof(NamedTuple):
 
     unusual: tuple[Relocation, ...]
     has_cfi_check: bool
-    witnesses: list[frozenset[Hashable]]
+    witnesses: tuple[frozenset[Hashable], ...]
+
+    def with_witnesses(self, fresh: tuple[frozenset[Hashable], ...]) -> Proof:
+        return Proof(self.unusual, self.has_cfi_check, (*fresh, *self.witnesses)[:_MAX_WITNESSES])
 
 
 class _Exports:
@@ -50,7 +54,7 @@ class _Exports:
 
 class SymbolCache:
     def __init__(self, statistics: HitRate, proofs: dict[Hashable, Proof]) -> None:
-        self._statistics = statistics
+        self.statistics = statistics
         self.proofs = proofs
         self._exports: dict[ElfFile, _Exports] = {}
         self._hashes: dict[bytes, int] = {}
@@ -61,7 +65,7 @@ class SymbolCache:
         proof = self.proofs.get(file.content)
         if proof is None:
             has_cfi_check = find_symbol_by_name(file.elf, CFI_CHECK, CFI_CHECK_HASH, None) is not None
-            proof = self.proofs[file.content] = Proof(self._imports(file).unusual, has_cfi_check, [])
+            proof = self.proofs[file.content] = Proof(self._imports(file).unusual, has_cfi_check, ())
         return proof
 
     def _imports(self, file: ObjectFile) -> Imports:
@@ -70,27 +74,25 @@ class SymbolCache:
             self._last = file, imports_of(file.elf, file.machine.arch)
         return self._last[1]
 
-    def unresolved(
-        self, member: SharedObject, scope: Callable[[], Sequence[SharedObject]], can_tell: Callable[[], bool]
-    ) -> tuple[Relocation, ...]:
-        """The relocations whose symbol seems to be defined nowhere in scope. None of them unless `can_tell()`."""
-        witnesses = self.proof(member.file).witnesses
-        if witnesses and (_holds(witnesses, member.children) or _holds(witnesses, scope())):
-            self._statistics.hits += 1
+    def unresolved(self, member: SharedObject, scope: Callable[[], Sequence[SharedObject]]) -> tuple[Relocation, ...]:
+        """The relocations whose symbol seems to be nowhere in scope; none if a missing library may have it."""
+        proof = self.proof(member.file)
+        witnesses = proof.witnesses
+        if member.missing or (witnesses and (holds(witnesses, member.children) or holds(witnesses, scope()))):
+            self.statistics.hits += 1
             return ()
-        self._statistics.misses += 1
+        self.statistics.misses += 1
 
         pending = {version: set(names) for version, names in self._imports(member.file).names.items()}
         used: set[Hashable] = set()
         self._strike(pending, member.children, used)
         if any(pending.values()):
-            self._strike(pending, scope(), used)
-        if any(pending.values()):
-            if not can_tell():
+            if lacks_a_library(member):
                 return ()
-            if left := _relocations_of(member.file.elf, pending):
-                return left
-        witnesses[:] = [frozenset(used), *witnesses[: _MAX_WITNESSES - 1]]
+            self._strike(pending, [other for other in scope() if other not in member.children], used)
+        if any(pending.values()) and (left := _relocations_of(member.file.elf, pending)):
+            return left
+        self.proofs[member.file.content] = proof.with_witnesses((frozenset(used),))
         return ()
 
     def _strike(self, pending: Pending, providers: Sequence[SharedObject], used: set[Hashable]) -> None:
@@ -123,19 +125,20 @@ class SymbolCache:
         for name in names.difference(hashes):
             hashes[name] = gnu_hash(name)
         by_hash = {hashes[name] | 1: name for name in names}  # a name lost to a collision just stays pending
+        keys = set(by_hash)
         for file in files:
-            if not by_hash:
+            if not keys:
                 return
             if file.assumed_prefix is not None:
                 continue
             elf = file.elf
             exports = self._exports.get(elf) or self._exports.setdefault(elf, _Exports(elf))
-            for key in exports.hashes.intersection(by_hash):
+            for key in keys & exports.hashes:
                 name = by_hash[key]
                 if find_symbol_by_name(elf, name, hashes[name], version) is not None:
                     exports.found.setdefault(version, set()).add(name)
                     names.remove(name)
-                    del by_hash[key]
+                    keys.remove(key)
                     used.add(file.content)
 
 
@@ -143,7 +146,7 @@ CFI_CHECK = b"__cfi_check"
 CFI_CHECK_HASH = gnu_hash(CFI_CHECK)
 
 
-def _holds(witnesses: Iterable[frozenset[Hashable]], objects: Iterable[SharedObject]) -> bool:
+def holds(witnesses: Iterable[frozenset[Hashable]], objects: Iterable[SharedObject]) -> bool:
     return any(map({member.file.content for member in objects}.issuperset, witnesses))
 
 

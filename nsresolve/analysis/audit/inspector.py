@@ -8,7 +8,7 @@ from typing import TypeVar
 
 from nsresolve.analysis.audit import notes
 from nsresolve.analysis.audit.jobs import Batch, Job, Outcome
-from nsresolve.analysis.audit.memory import Learnt, learnt_by
+from nsresolve.analysis.audit.memory import Learnt, Memory
 from nsresolve.analysis.audit.model import Finding, Rule, Severity
 from nsresolve.analysis.audit.programs import foreign_reason
 from nsresolve.analysis.link_hints import link_hints
@@ -41,8 +41,8 @@ def grouped(items: Iterable[T], key: Callable[[T], Hashable]) -> list[list[T]]:
 
 
 class Inspector:
-    def __init__(self, image: Image) -> None:
-        self._image = image
+    def __init__(self, image: Image, memory: Memory | None = None) -> None:
+        self._image, self._memory = image, memory
         self._surveys: dict[str, Survey] = {}
         self._scenes: dict[Question, Scene] = {}
         self._processes: dict[Hashable, ProcessState] = {}
@@ -77,8 +77,9 @@ class Inspector:
     def hints(self, cases: Sequence[tuple[Job, Fault]]) -> list[tuple[str, ...]]:
         return [tuple(islice(self._hints(job, fault), _MAX_HINTS)) for job, fault in cases]
 
-    def learnt(self, _: None = None) -> Learnt:
-        return learnt_by(self._image)
+    def learnt(self, in_other_process: bool) -> Learnt:
+        assert self._memory is not None
+        return self._memory.learnt(in_other_process)
 
     def _hints(self, job: Job, fault: Fault) -> Iterable[str]:
         linker = self._image.linker(ARCHITECTURES[job.arch])
@@ -205,4 +206,4 @@ def _outcome(job: Job, verdict: Verdict, line: str | None, place: tuple[str | No
 def _keep(results: Results, job: Job, section: str | None, batch: Batch) -> None:
     batch.chains.extend((job.certain, *pair) for pair in results.chains.items() if pair[0].cause is not Cause.UNKNOWN)
     batch.resolutions.setdefault((job.arch, section), set()).update(results.resolutions)
-    batch.loaded.update(resolution.path for resolution in results.resolutions)
+    batch.loaded.update(path for _, _, path, _ in results.resolutions)

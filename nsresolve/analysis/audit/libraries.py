@@ -18,7 +18,7 @@ from nsresolve.analysis.processes import (
 )
 from nsresolve.analysis.question import APP, Question
 from nsresolve.analysis.services import boot_of
-from nsresolve.elf.arch import Arch
+from nsresolve.elf.arch import ARCHITECTURES, Arch
 from nsresolve.linker.image import Image
 from nsresolve.linker.paths import basename
 from nsresolve.storage.filesystem import Entry
@@ -103,8 +103,8 @@ def every_library(image: Image, taken: set[str]) -> Iterator[Job]:
 def interface_users(image: Image, programs: list[Job]) -> dict[str, set[str]]:
     users: dict[str, set[str]] = {}
     for job in programs:
-        entry = image.device.fs.file(job.path) if is_vendors(job.path) else None
-        for name in image.store.elf(entry.node).layout.names.needed if entry else ():
+        file = image.linker(ARCHITECTURES[job.arch]).files.open(job.path) if is_vendors(job.path) else None
+        for name in file.names.needed if file else ():
             users.setdefault(name, set()).add(job.arch)
     return users
 

@@ -103,6 +103,13 @@ class Programs:
         )
 
     def _add(self, entry: Entry, services: list[Service]) -> None:
+        known = self._image.flawless(entry.node)
+        if known and known.arch and known.interpreter in _LINKERS and not self._is_missing(known.interpreter, False):
+            self.jobs += _jobs(entry.path, known.arch, services)
+        else:
+            self._examine(entry, services)
+
+    def _examine(self, entry: Entry, services: list[Service]) -> None:
         layout = self._image.store.elf(entry.node).layout
         interpreter = layout.interpreter or (None if layout.header else _script_interpreter(entry))
         is_lost = interpreter is not None and self._is_missing(interpreter, is_script=layout.header is None)

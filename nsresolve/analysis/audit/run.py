@@ -71,7 +71,7 @@ def _audit(image: Image, app: tuple[str, ...], jobs: int, report: Progress) -> A
     batch = Batch.empty()
     known, everything = (app_jobs(image, batch, app), []) if app else _plan(image, batch)
 
-    with Workers(image, jobs, len(known) + len(everything)) as workers:
+    with Workers(image, Inspector(image, memory), jobs, len(known) + len(everything)) as workers:
 
         def load(todo: Sequence[Job]) -> None:
             for _, done in workers.map(Inspector.load, todo, _arch):

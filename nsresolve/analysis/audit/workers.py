@@ -3,78 +3,120 @@
 from __future__ import annotations
 
 import os
+import signal
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future
-from contextlib import ExitStack
-from typing import Any, Self, TypeVar
+from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 from nsresolve.analysis.audit.inspector import Inspector, grouped
 from nsresolve.base.errors import Error
 from nsresolve.linker.image import Image
 
+if TYPE_CHECKING:
+    from multiprocessing.connection import Connection
+
 T = TypeVar("T")
 R = TypeVar("R")
-_MIN_PER_WORKER = 200  # fewer files do not repay a fork
-
-_inspector: Inspector  # of a worker process
+MIN_PER_WORKER = 200  # fewer files do not repay a fork
 
 
 def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _become_worker(image: Image) -> None:
-    import signal
+class _Child:
+    """A forked inspector. A pool would not do, as each call must meet the caches that the last one filled."""
 
-    global _inspector
-    signal.signal(signal.SIGINT, signal.SIG_DFL)
-    _inspector = Inspector(image)
+    def __init__(self, image: Image, inspector: Inspector, siblings: Sequence[_Child]) -> None:
+        from multiprocessing import Pipe
+
+        self._pipe, other_end = Pipe()
+        self._pid = os.fork()
+        if self._pid == 0:
+            try:
+                for child in (self, *siblings):
+                    child._pipe.close()
+                _serve(image, inspector, other_end)
+            finally:
+                os._exit(0)
+        other_end.close()
+
+    def ask(self, method: Callable[[Inspector, Any], Any], argument: object) -> None:
+        try:
+            self._pipe.send((method, argument))
+        except OSError:
+            raise _died() from None
+
+    def answer(self) -> Any:
+        try:
+            result = self._pipe.recv()
+        except (EOFError, OSError):
+            raise _died() from None
+        if isinstance(result, Exception):
+            raise result
+        return result
+
+    def stop(self) -> None:
+        os.kill(self._pid, signal.SIGKILL)  # it holds nothing that needs an orderly end
+        self._pipe.close()
+        os.waitpid(self._pid, 0)
 
 
-def _call(method: Callable[[Inspector, Any], R], items: Any) -> R:
-    return method(_inspector, items)
+def _died() -> Error:
+    return Error("a worker process died, perhaps for want of memory; try --jobs 1")
+
+
+def _serve(image: Image, inspector: Inspector, pipe: Connection) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    for rate in image.cache_statistics.values():
+        rate.hits = rate.misses = 0
+    while True:
+        method, argument = pipe.recv()
+        try:
+            result = method(inspector, argument)
+        except Exception as error:
+            result = error
+        pipe.send(result)
 
 
 class Workers:
     """This process is the first worker. Each architecture has its own, since its files serve no other."""
 
-    def __init__(self, image: Image, count: int, files: int) -> None:
+    def __init__(self, image: Image, inspector: Inspector, count: int, files: int) -> None:
         self._architectures = [arch.name for arch in image.architectures]
-        self._own = Inspector(image)
-        self._stack = ExitStack()
-        self._pools: list[Any] = []
-        for _ in range(min(count, files // _MIN_PER_WORKER) - 1 if hasattr(os, "fork") else 0):
-            from concurrent.futures import ProcessPoolExecutor
-            from multiprocessing import get_context
-
+        self._own = inspector
+        self._children: list[_Child] = []
+        for _ in range(min(count, files // MIN_PER_WORKER) - 1 if hasattr(os, "fork") else 0):
             try:
-                pool = ProcessPoolExecutor(1, get_context("fork"), _become_worker, (image,))
-            except (OSError, NotImplementedError):  # a sandbox without semaphores
+                self._children.append(_Child(image, inspector, self._children))
+            except OSError:  # at a limit on processes or memory, fewer workers do the same work
                 break
-            self._pools.append(self._stack.enter_context(pool))
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._stack.close()
+        for child in self._children:
+            child.stop()
 
-    def each(self, method: Callable[[Inspector, None], R]) -> list[R]:
-        """What every other process answers."""
-        return [_result(future) for future in [pool.submit(_call, method, None) for pool in self._pools]]
+    def each(self, method: Callable[[Inspector, bool], R]) -> list[R]:
+        """What every worker answers. It is told whether it is another process."""
+        for child in self._children:
+            child.ask(method, True)
+        return [method(self._own, False), *(child.answer() for child in self._children)]
 
     def map(
         self, method: Callable[[Inspector, list[T]], R], items: Sequence[T], arch_of: Callable[[T], str]
     ) -> Iterator[tuple[list[T], R]]:
         """Each share of the items, with what `method` made of it."""
         own, *shares = self._split(items, arch_of)
-        futures = [pool.submit(_call, method, share) for pool, share in zip(self._pools, shares, strict=True)]
+        for child, share in zip(self._children, shares, strict=True):
+            child.ask(method, share)
         yield own, method(self._own, own)
-        for share, future in zip(shares, futures, strict=True):
-            yield share, _result(future)
+        for child, share in zip(self._children, shares, strict=True):
+            yield share, child.answer()
 
     def _split(self, items: Sequence[T], arch_of: Callable[[T], str]) -> list[list[T]]:
-        count, known = len(self._pools) + 1, self._architectures
+        count, known = len(self._children) + 1, self._architectures
         shares: list[list[T]] = [[] for _ in range(count)]
         for group in grouped(items, arch_of):
             arch = arch_of(group[0])
@@ -83,12 +125,3 @@ class Workers:
             for position, item in enumerate(group):  # neighbours share dependencies, so they stay together
                 shares[workers[position * len(workers) // len(group)]].append(item)
         return shares
-
-
-def _result(future: Future[R]) -> R:
-    from concurrent.futures import BrokenExecutor
-
-    try:
-        return future.result()
-    except BrokenExecutor:
-        raise Error("a worker process died, perhaps for want of memory; try --jobs 1") from None
