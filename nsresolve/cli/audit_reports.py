@@ -1,0 +1,111 @@
+"""Which reports an audit writes, and where."""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections.abc import Iterable, Sequence
+from enum import StrEnum
+from typing import TYPE_CHECKING, NamedTuple
+
+from nsresolve.base.errors import InputError
+from nsresolve.cli import output
+
+if TYPE_CHECKING:
+    from nsresolve.analysis.gate import Review
+    from nsresolve.linker.image import Image
+
+
+class Format(StrEnum):
+    TEXT = "text"
+    JSON = "json"
+    SARIF = "sarif"
+    JUNIT = "junit"
+    HTML = "html"
+
+
+_ENDINGS = {
+    ".sarif": Format.SARIF,
+    ".sarif.json": Format.SARIF,
+    ".json": Format.JSON,
+    ".xml": Format.JUNIT,
+    ".html": Format.HTML,
+    ".htm": Format.HTML,
+    ".txt": Format.TEXT,
+}
+
+
+class Report(NamedTuple):
+    form: Format
+    file: str | None
+    """None for standard output."""
+
+
+def plan_reports(form: Format | None, file: str | None, further: Sequence[str]) -> list[Report]:
+    main = Report(form or _by_ending(file or "") or Format.TEXT, None if file == "-" else file)
+    return [main, *map(_further, further)]
+
+
+def _by_ending(file: str) -> Format | None:
+    return next((form for ending, form in _ENDINGS.items() if file.lower().endswith(ending)), None)
+
+
+def _further(text: str) -> Report:
+    name, equals, file = text.partition("=")
+    if equals and name in list(Format) and file:
+        return Report(Format(name), file)
+    if (form := _by_ending(text)) and not (equals and name.isalpha()):
+        return Report(form, text)
+    raise InputError(f'--report "{text}": expected FORMAT=FILE, where FORMAT is one of: {", ".join(Format)}')
+
+
+def check_targets(written: Iterable[str | None], read: Iterable[str | None]) -> None:
+    """Before the audit, so that a slip costs neither the wait nor a file."""
+    taken = {os.path.realpath(file) for file in read if file}
+    for file in written:
+        if file is None or (os.path.exists(file) and not os.path.isfile(file) and not os.path.isdir(file)):
+            continue
+        real = os.path.realpath(file)
+        if os.path.isdir(real) or not os.path.isdir(os.path.dirname(real)):
+            cause = "it is a folder" if os.path.isdir(real) else "its folder does not exist"
+            raise InputError(f"{file or os.curdir}: cannot write: {cause}")
+        if real in taken:
+            raise InputError(f"{file}: cannot write: this run already reads or writes that file")
+        taken.add(real)
+
+
+def write_report(report: Report, review: Review, image: Image, everything: bool) -> None:
+    from nsresolve.base.output import write_atomically
+    from nsresolve.report.audit_text import audit_page
+
+    if report.form is not Format.TEXT:
+        text = _document(report.form, review, image)
+    elif report.file is None:
+        text = audit_page(review, everything).render(output.wants_colour(sys.stdout))
+    else:
+        text = audit_page(review, everything, with_notices=True).render()
+    if report.file is not None:
+        write_atomically(report.file, text.encode())
+    elif report.form is Format.TEXT:
+        output.write(text)
+    else:
+        output.write(text, errors="surrogateescape")  # in UTF-8, as the document declares, whatever the locale
+
+
+def _document(form: Format, review: Review, image: Image) -> str:
+    if form is Format.JSON:
+        from nsresolve.report.audit_json import audit_json
+
+        return audit_json(review)
+    if form is Format.SARIF:
+        from nsresolve.report.audit_sarif import audit_sarif
+
+        return audit_sarif(review, image.device.host_path)
+    if form is Format.JUNIT:
+        from nsresolve.report.audit_junit import audit_junit
+
+        return audit_junit(review)
+    from nsresolve.linker.selection import main_config
+    from nsresolve.report.audit_html import audit_html
+
+    return audit_html(review, main_config(image.linker(image.architectures[0])))

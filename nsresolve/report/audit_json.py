@@ -1,0 +1,88 @@
+"""An audit or a diff as JSON. schemas/audit.schema.json describes the former."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from nsresolve.analysis.audit.model import Finding
+from nsresolve.analysis.gate import Ignore, Judged, Review
+from nsresolve.report.document import SCHEMA
+
+if TYPE_CHECKING:
+    from nsresolve.analysis.diff import DiffResult, Move
+
+
+def audit_json(review: Review) -> str:
+    def findings(state: str) -> list[dict[str, Any]]:
+        return [_judged(each) for each in review.judged if each.state == state]
+
+    return _one_item_a_line(
+        {
+            "ok": review.status == "ok",
+            "status": review.status,
+            "release": review.result.release,
+            "fail_on": review.policy.fail_on,
+            "findings": findings("new"),
+            "known": findings("known"),
+            "ignored": findings("ignored"),
+            "stale": review.stale,
+            "unused_ignores": [_ignore(each) for each in review.unused_ignores],
+            "roots": review.result.roots,
+            "notices": review.notices,
+        }
+    )
+
+
+def diff_json(result: DiffResult, status: str) -> str:
+    return _one_item_a_line(
+        {
+            "ok": status == "ok",
+            "status": status,
+            "old_release": result.old_release,
+            "new_release": result.new_release,
+            "new_findings": [_finding(each, result.regressions.get(each.id)) for each in result.new_findings],
+            "mended_findings": [_finding(each, None) for each in result.mended_findings],
+            "broken": result.broken,
+            "mended": result.mended,
+            "removed": result.removed,
+            "unknown": result.unknown,
+            "moved": [_move(each) for each in result.moved],
+            "notices": result.notices,
+        }
+    )
+
+
+def _finding(finding: Finding, regression: str | None) -> dict[str, Any]:
+    return {"id": finding.id, **vars(finding), "regression": regression}
+
+
+def _judged(judged: Judged) -> dict[str, Any]:
+    ignore = {"ignore": _ignore(judged.ignore)} if judged.ignore else {}
+    return _finding(judged.finding, judged.regression) | ignore
+
+
+def _ignore(ignore: Ignore) -> dict[str, Any]:
+    return {"reason": ignore.reason, "file": ignore.origin.file, "line": ignore.origin.line}
+
+
+def _move(move: Move) -> dict[str, Any]:
+    return {
+        "name": move.name,
+        "before": [each._asdict() for each in move.before],
+        "after": [each._asdict() for each in move.after],
+        "lookups": [each._asdict() for each in move.lookups],
+    }
+
+
+def _one_item_a_line(content: Mapping[str, Any]) -> str:
+    """It suits grep and diff, and `indent` would switch Python's fast encoder off."""
+    encode = json.JSONEncoder(default=vars).encode
+    members = []
+    for key, value in {"schema": SCHEMA, **content}.items():
+        if value and isinstance(value, list | tuple):
+            members.append(f'  "{key}": [\n    ' + ",\n    ".join(map(encode, value)) + "\n  ]")
+        else:
+            members.append(f'  "{key}": {encode(value)}')
+    return "{\n" + ",\n".join(members) + "\n}\n"

@@ -1,0 +1,127 @@
+"""An audit as SARIF 2.1.0."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import os
+import posixpath
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+from nsresolve.analysis.audit.model import Finding, Rule
+from nsresolve.analysis.gate import Judged, Review
+from nsresolve.base.text import device_bytes
+from nsresolve.base.version import __version__
+from nsresolve.report.audit_words import description, standing, unknown_line
+from nsresolve.report.page import printable
+
+Json = dict[str, Any]
+HostPath = Callable[[str], str | None]
+_SCHEMA = "https://docs.oasis-open.org/sarif/sarif/v2.1.0/errata01/os/schemas/sarif-schema-2.1.0.json"
+_BASES = {
+    "%SRCROOT%": {"description": {"text": "The folder in which nsresolve was run."}},
+    "DEVICE": {"description": {"text": "The root of the device, for a file that is inside a container or missing."}},
+}
+_MOST_LISTED = 20
+
+
+def audit_sarif(review: Review, host_path: HostPath) -> str:
+    """`host_path` says where a file of the device is on this machine."""
+    notifications = [
+        {"level": "note", "descriptor": {"id": notice.code}, "message": _message(notice.message)}
+        for notice in review.notices
+    ]
+    if review.status == "unknown":
+        notifications.append({"level": "error", "message": _message(unknown_line(review.unknown))})
+    run = {
+        "tool": {"driver": {"name": "nsresolve", "version": __version__, "rules": [_rule(rule) for rule in Rule]}},
+        "invocations": [
+            {"executionSuccessful": review.status != "unknown", "toolExecutionNotifications": notifications}
+        ],
+        "originalUriBaseIds": _BASES,
+        "results": [_result(judged, review, host_path) for judged in review.judged],
+        "properties": {"release": review.result.release},
+    }
+    return json.dumps({"$schema": _SCHEMA, "version": "2.1.0", "runs": [run]}, indent=2) + "\n"
+
+
+def _rule(rule: Rule) -> Json:
+    return {
+        "id": rule.value,
+        "name": rule.value.title().replace("-", ""),
+        "shortDescription": {"text": rule.summary},
+        "fullDescription": {"text": f"{rule.summary}."},
+        "help": {"text": f'{rule.summary}. See "{rule.value}" in docs/audit-rules.md of nsresolve.'},
+        "properties": {"tags": ["android", "dynamic-linking"]},
+    }
+
+
+def _result(judged: Judged, review: Review, host_path: HostPath) -> Json:
+    finding = judged.finding
+    first, *others = _places(finding)
+    lines = [*description(finding, _MOST_LISTED), *filter(None, [judged.regression and standing(judged)])]
+    result: Json = {
+        "ruleId": finding.rule.value,
+        "ruleIndex": list(Rule).index(finding.rule),
+        "level": finding.severity.value,
+        "message": _message(*lines),
+        "locations": [_location(first, host_path, finding.line)],
+        "partialFingerprints": {"findingId/v1": hashlib.sha256(device_bytes(finding.id)).hexdigest()},
+        "suppressions": [],
+        "properties": {"id": printable(finding.id), "affected": list(map(printable, finding.affected))},
+    }
+    if others:
+        related = enumerate(others[:_MOST_LISTED], 1)
+        result["relatedLocations"] = [{"id": number, **_location(path, host_path)} for number, path in related]
+    if finding.chain[1:]:
+        steps = [{"location": _location(path, host_path) | {"message": _message(path)}} for path in finding.chain]
+        result["codeFlows"] = [{"threadFlows": [{"locations": steps}]}]
+    if judged.ignore:
+        reason = printable(judged.ignore.reason)
+        result["suppressions"] = [{"kind": "external", "status": "accepted", "justification": reason}]
+    if (baseline := review.policy.baseline) is not None:
+        result["baselineState"] = "updated" if judged.regression else "unchanged" if finding.id in baseline else "new"
+    return result
+
+
+def _places(finding: Finding) -> list[str]:
+    """The file at the end of the chain comes first, unless the finding is about a line of another."""
+    first = [path for path in finding.chain[-1:] if path in finding.files and finding.line is None]
+    return list(dict.fromkeys([*first, *finding.files])) or list(finding.affected[:1]) or [finding.subject]
+
+
+def _location(path: str, host_path: HostPath, line: int | None = None) -> Json:
+    region = {"region": {"startLine": line}} if line else {}
+    return {
+        "physicalLocation": {"artifactLocation": _artifact(path, host_path), **region},
+        "logicalLocations": [{"fullyQualifiedName": printable(path), "kind": "module"}],
+    }
+
+
+def _artifact(path: str, host_path: HostPath) -> Json:
+    host = host_path(path) or _link_itself(path, host_path)
+    if host is None:
+        return {"uri": quote(device_bytes(path.lstrip("/"))), "uriBaseId": "DEVICE"}
+    folder, name = os.path.split(host)
+    file, here = Path(os.path.realpath(folder), name), Path.cwd()
+    # A link to the image, such as out/, is what a checkout knows it by.
+    for candidate in (Path(os.path.abspath(host)), file):
+        if candidate.is_relative_to(here):
+            return {"uri": quote(os.fsencode(candidate.relative_to(here).as_posix())), "uriBaseId": "%SRCROOT%"}
+    return {"uri": file.as_uri()}
+
+
+def _link_itself(path: str, host_path: HostPath) -> str | None:
+    """Of a symlink that leads nowhere."""
+    folder, name = posixpath.split(path)
+    host = host_path(folder) if folder else None
+    return os.path.join(host, name) if host and os.path.islink(os.path.join(host, name)) else None
+
+
+def _message(*lines: str) -> Json:
+    """SARIF reads `{0}` as a placeholder and `[a](b)` as a link, even in plain text."""
+    text = "\n".join(map(printable, lines))
+    return {"text": text.replace("{", "{{").replace("}", "}}").replace("](", "]\\(")}

@@ -1,0 +1,83 @@
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from fixtures.audits import HOSTILE, finding, mixed_review, result
+from nsresolve import Notice, Root
+from nsresolve.analysis.gate import Policy, review_of
+from nsresolve.report.audit_text import audit_page
+from nsresolve.report.findings_text import packed
+
+
+def text_of(audit, everything=False):
+    return audit_page(review_of(audit, Policy()), everything, with_notices=True).render()
+
+
+def many(count, severity):
+    details = dict(affected=("/a", "/b"), chain=("/a", "/c"), hints=("A hint.",), stage="boot", service="a")
+    return [finding(f"lib{severity}{number}.so", severity, **details) for number in range(count)]
+
+
+@pytest.mark.parametrize("errors", [6, 30, 110])
+def test_every_error_is_listed_in_order_within_150_lines(errors):
+    findings = [*many(errors, "error"), *many(500, "warning")]
+    text = text_of(result(*findings, notices=[Notice("n", "n")] * 9))
+    listed = [line.split()[1] for line in text.splitlines() if line.startswith(("error:", "warning:"))]
+    assert text.count("\n") <= 150
+    assert len(listed) > errors
+    assert listed == [each.subject for each in findings[: len(listed)]]
+    assert f"Not shown: {len(findings) - len(listed)} more warnings." in text
+    assert text.endswith(f"Failed: {errors} errors, 500 warnings\n")
+
+
+def test_errors_beyond_the_room_are_counted_and_all_lists_them():
+    audit = result(*many(300, "error"))
+    assert f"Not shown: {300 - text_of(audit).count('error: ')} more errors." in text_of(audit)
+    assert text_of(audit, everything=True).count("error: ") == 300
+
+
+def test_missing_services_share_a_table_only_with_their_neighbours():
+    def service(name):
+        return finding(f"/bin/{name}", rule="missing-executable", service=name, stage="boot", files=("/x.rc",), line=4)
+
+    lines = text_of(result(service("a"), service("bb"), finding("libx.so"), service("c"))).splitlines()
+    assert lines[:6] == [
+        "error: 2 executables of init services are missing [missing-executable]",
+        "    /bin/a   a   x.rc:4  boot",
+        "    /bin/bb  bb  x.rc:4  boot",
+        "",
+        "error: libx.so is at fault [not-found]",
+        "error: /bin/c is at fault [missing-executable]",
+    ]
+
+
+def test_failed_executables_are_named_without_ambiguity():
+    roots = [Root(path, "executable", "failed", "CANNOT LINK") for path in ("/system/sh", "/vendor/sh", "/vendor/rild")]
+    assert "3 executables do not link in this image:\n    /system/sh, /vendor/sh, rild\n" in text_of(
+        result(roots=roots)
+    )
+    assert "failed: /vendor/rild\n    CANNOT LINK\n" in text_of(result(roots=roots), everything=True)
+
+
+def test_known_and_ignored_findings_are_counted_and_all_lists_them():
+    text, everything = (audit_page(mixed_review(), each).render() for each in (False, True))
+    assert "libknown" not in text
+    assert "worse   its severity was warning" in text
+    assert "1 finding known from the baseline, 1 finding ignored, 1 stale baseline entry, 1 unused ignore" in text
+    assert "(ignored: because libnew.so) warning: libignored.so" in everything
+
+
+def test_names_stay_text():
+    text = audit_page(mixed_review(HOSTILE), everything=True, with_notices=True).render()
+    assert text.replace("\n", "").isprintable()
+    assert "\\x1b[2J\\x0a" in text
+
+
+@settings(derandomize=True, deadline=None, database=None)
+@given(st.lists(st.text("x", min_size=1, max_size=20), min_size=1), st.none() | st.integers(1, 3))
+def test_a_packed_list_names_or_counts_every_item(items, most):
+    lines = packed(items, 40, most)
+    named, _, rest = " ".join(lines).removesuffix(" more").partition(" and ")
+    assert named.split(", ") == items[: len(items) - int(rest or 0)]
+    assert max(map(len, lines)) <= 40
+    assert len(lines) <= (most or len(items))
