@@ -1,0 +1,1 @@
+"""From a log to the linker failures in it, and from each failure to its replay on the model."""
