@@ -1,0 +1,38 @@
+from typing import Annotated
+
+import typer
+
+from nsresolve.cli import output
+from nsresolve.cli import question_options as ask
+from nsresolve.cli.image_options import ImageOptions, with_image_options
+
+
+@with_image_options
+def command(
+    options: ImageOptions,
+    symbol: Annotated[str, typer.Argument(help="Mangled, demangled or a C name, perhaps with @VERSION.")],
+    namespace: Annotated[
+        str | None, typer.Option("--ns", "-n", metavar="NAME", help="Tell which exporters this namespace reaches.")
+    ] = None,
+    section: Annotated[
+        str | None, typer.Option("--section", metavar="NAME", help="The section that the namespace is in.")
+    ] = None,
+    bits: Annotated[int | None, typer.Option("--bits", metavar="32|64", help="Search files of one bitness.")] = None,
+    app: ask.App = None,
+    everything: Annotated[bool, typer.Option("--all", "-a", help="Do not shorten long lists.")] = False,
+    form: output.FormatOption = output.Format.TEXT,
+) -> None:
+    """List the files that export a symbol, or one like it."""
+    from nsresolve.analysis.question import Question
+    from nsresolve.analysis.who_provides import who_provides
+    from nsresolve.report.search_text import providers_page
+
+    image, apks = options.open_with_app(app)
+    place = Question("", namespace, section=section, bits=bits, app=apks) if namespace or section or apks else None
+    result = who_provides(image, symbol, place, bits)
+    output.write_notices(image.notices)
+    if form is output.Format.JSON:
+        output.write_json({"found": bool(result.exact), **vars(result)}, image.notices)
+    else:
+        output.write_page(providers_page(result, everything))
+    raise typer.Exit(output.OK if result.exact else output.FAILED)
