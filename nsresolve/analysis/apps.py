@@ -1,29 +1,156 @@
-"""The process of an app."""
+"""The process of an app, and the device that it is installed on."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import os
+from collections.abc import Iterator, Sequence
 
-from nsresolve.analysis.class_loader import create_class_loader
-from nsresolve.analysis.processes import arch_for, setup_of_partition
-from nsresolve.analysis.question import Question, Scene, describe
+from nsresolve.analysis.class_loader import create_class_loader, domain_of, partition_folders, public_libraries
+from nsresolve.analysis.class_loader_links import Domain
+from nsresolve.analysis.installed_app import KNOWN_ABIS, Abi, App, app_at
+from nsresolve.analysis.installer import install, note_refusals, passed_over, read_host_apks
+from nsresolve.analysis.processes import arch_for
+from nsresolve.analysis.question import APP, Question, Scene, describe
+from nsresolve.analysis.zygote import bare_zygote, forked_zygote
 from nsresolve.base.errors import InputError
-from nsresolve.linker.image import Image
+from nsresolve.base.notices import Notices
+from nsresolve.device.apex import Packages
+from nsresolve.device.device import Device
+from nsresolve.device.elf_store import ElfStore
+from nsresolve.device.image import OpenedImage
+from nsresolve.device.releases import NEWEST
+from nsresolve.linker.image import PAGE_SIZES, Image
 from nsresolve.linker.linker import Options
-from nsresolve.linker.startup import start_bare_process
+from nsresolve.linker.process import named_namespace
+from nsresolve.linker.shims import parse_shims
+from nsresolve.linker.state import ProcessState
+
+_KINDS = {
+    Domain.ORDINARY: "the app",
+    Domain.BUNDLED: "the bundled app",
+    Domain.VENDOR: "the vendor app",
+    Domain.PRODUCT: "the product app",
+}
 
 
 def app_scene(image: Image, question: Question) -> Scene:
-    linker = image.linker(arch_for(image, question.bits, question.name))
-    state = start_bare_process(linker, setup_of_partition(linker))
-    return Scene(state, create_class_loader(image, state), f"an app in {describe(state)}")
+    """Each scene has a process of its own."""
+    if not question.app:
+        state = bare_zygote(image.linker(arch_for(image, question.bits, question.caller or question.name)))
+        return Scene(state, create_class_loader(image, state), f"an app in {describe(state)}")
+    if question.section is not None:
+        raise InputError("an app has the zygote's section, so none can be chosen")
+    app = app_at(image, question.app)
+    abi = app.abi_for(question.bits, question.caller or question.name)
+    return scene_of(image, app, abi, question.namespace)
+
+
+def scene_of(image: Image, app: App, abi: Abi, asked: str | None = None) -> Scene:
+    note_refusals(image, app, abi)
+    linker = image.linker(abi.arch)
+    state = bare_zygote(linker)
+    domain = domain_of(image, state, app)
+    if domain is Domain.BUNDLED or _has_rival(image, state, app, abi, domain):
+        state = forked_zygote(image, linker)
+    state.target_sdk = app.target_sdk
+    namespace = create_class_loader(image, state, app, abi)
+    for name in app.libraries(abi):
+        namespace.withheld.pop(name, None)
+    namespace.withheld.update(_left_in_apk(app, abi))
+    if asked not in (None, APP):
+        namespace = named_namespace(state, asked)
+    words = f"{_KINDS[domain]} {app.manifest.package} ({abi.name}, target SDK {app.target_sdk})"
+    return Scene(state, namespace, words)
+
+
+def _has_rival(image: Image, state: ProcessState, app: App, abi: Abi, domain: Domain) -> bool:
+    """Whether the app's search path has a name that the zygote may have loaded behind a link, where it would win."""
+    reachable = set(public_libraries(image).system.names(abi.arch.bits))
+    own = set(app.libraries(abi))
+    if folders := partition_folders(state, domain):
+        from nsresolve.device.platform_names import llndk
+
+        reachable.update(llndk(image.api))
+        own.update(name for folder in folders for name in image.device.fs.children(folder))
+    return not reachable.isdisjoint(own)
+
+
+def _left_in_apk(app: App, abi: Abi) -> Iterator[tuple[str, str]]:
+    own = app.libraries(abi)
+    elsewhere: dict[str, list[str]] = {}
+    for library in (library for apk in app.apks for library in apk.libraries if library.name not in own):
+        elsewhere.setdefault(library.name, []).append(library.abi)
+    for name, abis in elsewhere.items():
+        yield name, f"The app has {name} for {', '.join(abis)} alone. It runs as {abi.name}, and ABIs are never mixed."
+    for name in passed_over(app, abi):
+        yield name, f"The installer does not extract {name}: it takes plain names of the form lib*.so."
 
 
 def install_app(image: Image, apks: Sequence[str]) -> tuple[Image, tuple[str, ...]]:
-    """The image with the app on it, and the device paths of its APKs."""
-    raise InputError("apps cannot be installed yet")
+    """The image with the app on it, and the device paths of its APKs, the base first."""
+    found = [_on_device(image, path) for path in apks]
+    if all(found):
+        paths = tuple(dict.fromkeys(path for each in found for path in each))
+    elif any(found):
+        inside, outside = (apks[[bool(each) for each in found].index(wanted)] for wanted in (True, False))
+        raise InputError(f"{inside} is in the image and {outside} is not; an app's APKs lie in one place")
+    else:
+        image, paths = install(image, read_host_apks(apks, image.api))
+    app = app_at(image, paths)
+    app.abi_for(None)  # fails early if it has none
+    return image, app.paths
+
+
+def _on_device(image: Image, path: str) -> list[str]:
+    """The APKs that a path names in the image. The path by which the host has them is understood too."""
+    device = image.device
+    entry = device.fs.resolve(path) if path.startswith("/") else None
+    if entry is None and os.path.exists(path):
+        names = os.path.realpath(path).split(os.sep)
+        for tail in ("/" + "/".join(names[start:]) for start in range(1, len(names) - 1)):
+            if (host := device.host_path(tail)) and os.path.samefile(host, path):
+                entry = device.fs.resolve(tail)
+    if entry is None:
+        return []
+    inside = [f"{entry.path}/{name}" for name in sorted(entry.node.children()) if name.endswith(".apk")]
+    return [entry.path] if device.fs.file(entry.path) else inside
 
 
 def platform_for_app(apks: Sequence[str], api: int | None, options: Options) -> Image:
     """For an app without an image: a device that has the NDK's public libraries by name."""
-    raise InputError("an app needs an image")
+    from nsresolve.device.platform_names import public
+    from nsresolve.device.stand_in_platform import app_platform
+
+    _check(api, options)
+    level = api or NEWEST
+    files = read_host_apks(apks, level)
+    present = {name for apk in files for name in apk.abis}
+    abis = [abi.name for abi in KNOWN_ABIS if abi.name in present] or [abi.name for abi in KNOWN_ABIS]
+    declared = files[0].manifest.uses_native_libraries
+    vendors = [name for name in declared if name not in public(level) and _is_file_name(name)]
+
+    notices = Notices()
+    notices.add(
+        "platform-stand-in",
+        f"there is no image, so the app was checked against the names of the public libraries of API level {level}; "
+        "symbols from those libraries were not verified (add --image)",
+    )
+    if vendors:
+        notices.add("app-declared", f"the device is assumed to offer what the app declares: {', '.join(vendors)}")
+    opened = OpenedImage((), (), False, None, level, api, {}, notices, Packages(notices))
+    device = Device(opened, app_platform(level, abis, vendors))
+    return Image(device, ElfStore(device.notices, "direct"), options)
+
+
+def _is_file_name(name: str) -> bool:
+    return name.isprintable() and name[:1].isalnum() and not set(name) & set("/ ")
+
+
+def _check(api: int | None, options: Options) -> None:
+    if api is not None and api < 1:
+        raise InputError(f"{api} is not an API level")
+    if options.page_size not in PAGE_SIZES:
+        raise InputError(f"{options.page_size} is not a page size: choose one of {', '.join(map(str, PAGE_SIZES))}")
+    if options.target_sdk is not None and options.target_sdk < 1:
+        raise InputError(f"{options.target_sdk} is not a target SDK")
+    parse_shims(options.shims)

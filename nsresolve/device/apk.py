@@ -22,6 +22,7 @@ _ZIP_END = struct.Struct("<4s8xII2x")
 _TAGS = frozenset(("manifest", "uses-sdk", "application", "uses-native-library"))
 _RESOURCE_IDS = {
     "name": 0x01010003,
+    "debuggable": 0x0101000F,
     "minSdkVersion": 0x0101020C,
     "targetSdkVersion": 0x01010270,
     "required": 0x0101028E,
@@ -45,6 +46,7 @@ class Manifest(NamedTuple):
     use_32bit_abi: bool
     unresolved: tuple[str, ...]
     """The attributes that refer to resources, which are not read: Android's default stands in for each."""
+    debuggable: bool = False
 
 
 class NativeLibrary(NamedTuple):
@@ -61,7 +63,7 @@ class Apk:
         self.name = name
         self.libraries = libraries
         """Each `lib/<abi>/*.so`, sorted."""
-        self._node, self._archive = node, archive
+        self.node, self._archive = node, archive
 
     @property
     def abis(self) -> tuple[str, ...]:
@@ -72,7 +74,7 @@ class Apk:
         """Read on first use. Raises InputError if it is missing or damaged."""
         if self._archive:
             return self._read_manifest(self._archive)
-        with self._node.open() as blob:
+        with self.node.open() as blob:
             return self._read_manifest(ZipArchive(blob))
 
     def _read_manifest(self, archive: ZipArchive) -> Manifest:
@@ -157,6 +159,7 @@ def parse_manifest(data: bytes) -> Manifest:
         extract_native_libs=values.flag(application, "extractNativeLibs", True),
         multi_arch=values.flag(application, "multiArch", False),
         use_32bit_abi=values.flag(application, "use32bitAbi", False),
+        debuggable=values.flag(application, "debuggable", False),
         unresolved=tuple(values.unresolved),
     )
 

@@ -1,4 +1,4 @@
-"""The names of the platform's libraries that vendor code may use, by API level.
+"""The names of the platform's libraries that vendor code and apps may use, by API level.
 
 Each table maps a first and a last level to names without `.so`. `~` stands for `android.hardware.`, and braces expand
 as in a shell. Sanitizer runtimes, whose names depend on the architecture, are apart.
@@ -153,6 +153,13 @@ _PUBLIC = {
     (29, 36): "libamidi libbinder_ndk",
     (31, 36): "libicu libnativehelper",
 }
+_PRIVATE = {
+    (26, 36): """
+        libandroid_runtime libbase libbinder libc++ libcrypto libcutils libexpat libgui libhardware libjpeg libmedia
+        libpng libsqlite libssl libstagefright libui libutils
+    """,
+    (26, 30): "libnativehelper",
+}
 _VNDK_RUNTIMES = {"scudo": 32, "scudo_minimal": 32, "ubsan_minimal": 29}  # with the last level that has each
 _SANITIZER_TARGETS = {32: ("arm", "i686"), 64: ("aarch64", "riscv64", "x86_64")}
 
@@ -177,6 +184,11 @@ def vndk_private(level: int) -> list[str]:
 def public(level: int) -> list[str]:
     """What `public.libraries.txt` opens to apps."""
     return _names(_PUBLIC, level)
+
+
+def private(level: int) -> list[str]:
+    """Some that every device has, and that apps are apt to link against although they are not public."""
+    return _names(_PRIVATE, level)
 
 
 def sanitizers(bits: int) -> list[str]:

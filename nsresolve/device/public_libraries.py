@@ -65,6 +65,15 @@ def read_public_libraries(fs: FileSystem, release: Release, notices: Notices) ->
     return PublicLibraries(system, vendor, tuple(each for each in extensions if each.found))
 
 
+def read_vndk_list(fs: FileSystem, kind: str, version: str) -> PublicList:
+    """`kind` is `llndk` or `vndksp`. Android 11 moved these files into the VNDK's module."""
+    name = f"{kind}.libraries.{version}.txt"
+    versioned = [f"/apex/com.android.vndk.v{version}/etc/{name}", f"/system/etc/{name}"] if version else []
+    paths = [*versioned, f"/system/etc/{kind}.libraries.txt"]
+    path = next(filter(fs.file, paths), paths[0])
+    return _read(fs, path, "system", Notices())  # whoever builds the configuration reports their faults
+
+
 def _read(fs: FileSystem, path: str, partition: str, notices: Notices, company: str | None = None) -> PublicList:
     data = fs.read_bytes(path)
     if data is not None and is_lfs_pointer(data):

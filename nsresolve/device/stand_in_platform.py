@@ -1,4 +1,4 @@
-"""A system partition made of library names, against which a vendor image can be checked on its own."""
+"""A system partition made of library names, against which a vendor image or an app can be checked on its own."""
 
 from __future__ import annotations
 
@@ -21,6 +21,14 @@ _LIB_FOLDERS = {"lib": 32, "lib64": 64}
 _SANITIZERS = (*names.sanitizers(32), *names.sanitizers(64))
 _SPHAL_SUBFOLDERS = {26: ("egl", "hw"), 27: ("egl", "hw"), 29: ("hw",)}
 _MANIFEST_NAME, _CONFIG_PROVIDES = 1, 3  # protocol buffer fields
+_APP_CONFIG = (
+    "dir.system = /system/bin",
+    "[system]",
+    "additional.namespaces = sphal",
+    "namespace.default.search.paths = /system/${LIB}",
+    "namespace.sphal.search.paths = /vendor/${LIB}",
+    "namespace.sphal.visible = true",
+)
 
 
 class StandInPlatform(NamedTuple):
@@ -69,6 +77,21 @@ def stand_in_platform(
     elif {"system", "system_ext"}.intersection(partitions) or not {"vendor", "odm"}.intersection(partitions):
         reason = "code outside vendor and odm may load any library of the system partition, which is not there"
     return StandInPlatform(_tree(files), reason)
+
+
+def app_platform(level: int, abis: Iterable[str], vendors: Collection[str]) -> Node:
+    """The root of a whole device that offers apps the NDK's libraries, and these of its vendor."""
+    files: dict[str, Node] = {
+        "linkerconfig/ld.config.txt" if level >= 30 else "system/etc/ld.config.txt": _lines(_APP_CONFIG),
+        "system/bin": MemoryDirectory(),
+        "system/build.prop": _lines([f"ro.build.version.sdk={level}", f"ro.product.cpu.abilist={','.join(abis)}"]),
+        "system/etc/public.libraries.txt": _lines(names.public(level)),
+        "vendor/etc/public.libraries.txt": _lines(vendors),
+    }
+    for lib, bits in _LIB_FOLDERS.items():
+        files[f"system/{lib}"] = _libraries([*names.public(level), *names.llndk(level), *names.private(level)], bits)
+        files[f"vendor/{lib}"] = _libraries(vendors, bits)
+    return _tree(files)
 
 
 def vndk_lists_stand_in(source: str, version: str) -> ActiveApex:
