@@ -10,6 +10,7 @@ from nsresolve.base.errors import InputError
 from nsresolve.base.notices import Notices
 from nsresolve.base.release import Release
 from nsresolve.config.apex_module import ApexModule
+from nsresolve.device.apex_payload import Indexes
 from nsresolve.device.apex_source import LFS_CAUSE, Package, has_manifest, is_package, open_package, read_manifest
 from nsresolve.device.lfs import LFS_NOTICE
 from nsresolve.storage.filesystem import Entry, FileSystem
@@ -36,8 +37,9 @@ class Activation(NamedTuple):
 class Packages:
     """The packages opened so far. What-if copies of a device share them, and so the nodes inside."""
 
-    def __init__(self, notices: Notices) -> None:
+    def __init__(self, notices: Notices, cache: bool = False) -> None:
         self._notices = notices
+        self.indexes = Indexes() if cache else None
         self._opened: dict[Node, Package] = {}
 
     def open(self, entry: Entry) -> Package:
@@ -45,7 +47,7 @@ class Packages:
             return entry.node
         if entry.node not in self._opened:
             self._opened[entry.node] = open_package(
-                entry.node, lambda cause: report_unreadable(entry.path, cause, self._notices)
+                entry.node, lambda cause: report_unreadable(entry.path, cause, self._notices), self.indexes
             )
         return self._opened[entry.node]
 

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from nsresolve.base.errors import InputError
 from nsresolve.base.protobuf import Message
 from nsresolve.base.text import user_text
 from nsresolve.config.apex_module import ApexModule
-from nsresolve.device.apex_payload import Payload, with_file_list
+from nsresolve.device.apex_payload import Indexes, Payload, with_file_list
 from nsresolve.device.lfs import is_lfs_file, is_lfs_pointer
 from nsresolve.device.views import head_at
 from nsresolve.storage.tree import Kind, Node
@@ -29,7 +30,7 @@ class Package(Node):
         self.form, self.manifests, self.content = form, manifests, content
 
 
-def open_package(node: Node, on_failure: Callable[[str], None]) -> Package:
+def open_package(node: Node, on_failure: Callable[[str], None], indexes: Indexes | None = None) -> Package:
     """Read a `.apex` or `.capex`, whatever its suffix, or the folder that unzipping one leaves."""
     if is_lfs_file(node):
         raise InputError(LFS_CAUSE)
@@ -50,7 +51,8 @@ def open_package(node: Node, on_failure: Callable[[str], None]) -> Package:
         return open_filesystem(image.open(), image.stamp)
 
     manifests = outer if has_manifest(outer) else archive()
-    payload = Payload(content, on_failure)
+    stamp = node.stamp if indexes and node.kind is Kind.FILE else None
+    payload = Payload(partial(indexes.open, stamp, content) if indexes and stamp else content, on_failure)
     if is_compressed:
         return Package("compressed", manifests, with_file_list(payload, outer))
     return Package("packaged", manifests, payload)

@@ -111,6 +111,10 @@ class Device:
         is_broken = module in self._active and payload_failure(self._active[module].content)
         return module if is_broken or any(each.name == module for each in self.unreadable_apexes) else None
 
+    def save_apex_indexes(self) -> None:
+        if self._image.packages.indexes:
+            self._image.packages.indexes.save()
+
     def host_path(self, device_path: str) -> str | None:
         entry = self.fs.resolve(device_path)
         node = entry.node if entry else None

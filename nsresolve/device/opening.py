@@ -33,6 +33,7 @@ def open_device(
     platform: str | None = None,
     push: Sequence[Push] = (),
     remove: Sequence[str] = (),
+    cache: bool = False,
 ) -> Device:
     """Each path is a dump, a partition or a container, or `NAME=PATH`. `platform` is a profile of a system image."""
     if not paths and platform is None:
@@ -72,7 +73,15 @@ def open_device(
         partial_reason = partial_reason or stand_in.partial_reason
 
     image = OpenedImage(
-        mounts.partitions, mounts.absent, has_system, partial_reason, level, api, props, notices, Packages(notices)
+        mounts.partitions,
+        mounts.absent,
+        has_system,
+        partial_reason,
+        level,
+        api,
+        props,
+        notices,
+        Packages(notices, cache),
     )
     device = Device(image, disk)
     return device.changed(push, remove) if push or remove else device

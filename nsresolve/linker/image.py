@@ -165,6 +165,7 @@ def open_image(
         platform=None if platform is None else os.fspath(platform),
         push=[(os.fspath(local), target) for local, target in push],
         remove=list(remove),
+        cache=cache,
     )
     if target_sdk is not None and target_sdk < 1:
         raise InputError(f"{target_sdk} is not a target SDK")

@@ -21,6 +21,7 @@ class Summary(NamedTuple):
     symbolic: bool
     has_preinit: bool
     has_tls: bool
+    has_phdr: bool
 
 
 def summarise(layout: Layout) -> Summary:
@@ -36,4 +37,5 @@ def summarise(layout: Layout) -> Summary:
         c.DT_SYMBOLIC in tags or tags.get(c.DT_FLAGS, 0) & c.DF_SYMBOLIC != 0,
         c.DT_PREINIT_ARRAY in tags,
         layout.segment(c.PT_TLS) is not None,
+        layout.segment(c.PT_PHDR) is not None,
     )

@@ -77,7 +77,7 @@ class Survey:
             setup, _ = self._linker.setup_for(file, env)
             state = self._unstarted.get(setup) or self._unstarted.setdefault(setup, ProcessState(self._linker, setup))
             executable = new_executable(file, state)
-            if (graph := self._graph(state)) and not executable_fault(executable, argv0, state):
+            if (graph := self._graph(state)) and _may_start(executable, argv0, state):
                 graph.add_executable(executable)
                 roots.setdefault(graph, {})[index] = executable
         answered = {index for graph, nodes in roots.items() for index in _read_off(graph, nodes, results)}
@@ -111,6 +111,13 @@ class Survey:
         statistics.hits += len(answered)
         statistics.misses += count - len(answered)
         return [index for index in range(count) if index not in answered]
+
+
+def _may_start(executable: SharedObject, argv0: str, state: ProcessState) -> bool:
+    """A flawless library with these two traits passes an executable's checks too, and need not be read for them."""
+    summary = executable.file.summary
+    is_plain = summary.has_phdr and not summary.has_tls and executable.file.is_flawless()
+    return is_plain or not executable_fault(executable, argv0, state)
 
 
 class _Sighting(NamedTuple):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
+from nsresolve.analysis.demangling import demangled
 from nsresolve.analysis.explanation import Explanation, Problem, Step
 from nsresolve.report.page import Page, Span, abridged, plural
 
@@ -150,7 +151,10 @@ class _Tree:
             rows.append([Span("shadows", "warn"), abridged(step.shadowed, 3)])
         problems = self._problems.get(index, []) if step.path else []
         symbols = [problem.name or "" for problem in problems if problem.cause == "missing-symbol"]
-        rows += [[Span("missing symbol", "bad"), symbol] for symbol in symbols[:_MAX_SYMBOLS]]
+        for symbol in symbols[:_MAX_SYMBOLS]:
+            rows.append([Span("missing symbol", "bad"), symbol])
+            if readable := demangled(symbol):
+                rows.append(["", Span(readable, "dim")])
         if len(symbols) > _MAX_SYMBOLS:
             rows.append(["", f"and {len(symbols) - _MAX_SYMBOLS:,} more, which --format json lists"])
         rows += [[Span("refused", "bad"), problem.message] for problem in problems if problem.cause != "missing-symbol"]

@@ -12,7 +12,8 @@ from nsresolve.storage.tree import Blob, Kind, Node
 
 _KINDS = {stat.S_IFREG: Kind.FILE, stat.S_IFDIR: Kind.DIRECTORY, stat.S_IFLNK: Kind.SYMLINK}
 # A second write within one tick of the file system's clock would leave the change time as it is.
-_SETTLING_NS = 2 * 10**9
+_SECOND_NS = 10**9
+_FINE_TICK_NS, _COARSE_TICK_NS = _SECOND_NS // 20, 2 * _SECOND_NS
 
 
 def _unreadable(path: str, error: OSError) -> InputError:
@@ -107,7 +108,8 @@ class HostNode(Node):
     def stamp(self) -> str | None:
         # The change time is what a reproducible build cannot set back.
         status = self._stat()
-        if time.time_ns() - status.st_ctime_ns < _SETTLING_NS:
+        tick = _FINE_TICK_NS if status.st_ctime_ns % _SECOND_NS else _COARSE_TICK_NS
+        if time.time_ns() - status.st_ctime_ns < tick:
             return None
         return f"{status.st_dev}:{status.st_ino}:{status.st_size}:{status.st_mtime_ns}:{status.st_ctime_ns}"
 

@@ -143,10 +143,10 @@ class Inspector:
         reason = None
         if file.assumed_prefix is not None:
             return None
-        if file.summary.arch != job.arch and not file.unknown:
+        if (file.summary.arch != job.arch or home is None) and not file.unknown:
             reason = foreign_reason(self._image, entry)
             searched = home and dirname(job.path) in home.setup.rules[home.namespace].search_paths
-            if not searched and not job.path.endswith(f"/hw/{job.path.rpartition('/')[2]}"):
+            if not searched and not dirname(job.path).endswith("/hw") and file.summary.arch != job.arch:
                 reason = reason or (f"built for {file.summary.arch}" if file.summary.arch else "not an ELF file")
         if reason is None and any(folder in job.path for folder in _START_UP_ONLY):
             reason = "part of Bionic or of a sanitizer, and so loaded at start-up or not at all"

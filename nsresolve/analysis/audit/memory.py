@@ -55,6 +55,7 @@ class Memory:
             for name, rate in report.statistics.items():
                 self._image.cache_statistics[name].hits += rate.hits
                 self._image.cache_statistics[name].misses += rate.misses
+        self._image.device.save_apex_indexes()
         for arch in grown:
             key, known = self._stored[arch]
             knowledge.save(self._cache, key, known.restricted_to(met))

@@ -1,0 +1,167 @@
+"""Time nsresolve beside its peers in one run, and hold the ratios against the targets.
+
+    python -m benchmarks.compare --dump DUMP --vndk-tool vndk_definition_tool.py --lddtree /usr/bin/lddtree
+    python -m benchmarks.compare --pack DUMP
+    python -m benchmarks.compare --generated
+
+A dump has the folders `system` and `vendor`. The exit status is 1 if a target is missed.
+"""
+
+from __future__ import annotations
+
+import argparse
+import shlex
+import shutil
+import subprocess
+import sys
+import tempfile
+import timeit
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+from benchmarks import lookups
+from benchmarks.generated_image import generate
+from benchmarks.measure import Cost, Row, interleaved, nsresolve, run, table
+
+PARTITIONS = ("system", "vendor")
+
+
+def cold(work: Path, *arguments: str | Path) -> Cost:
+    with tempfile.TemporaryDirectory(dir=work) as cache:
+        return run(nsresolve(*arguments), Path(cache))
+
+
+def ratio_row(measure: str, ours: Cost, theirs: Cost, most: float | None, most_memory: int | None = None) -> Row:
+    ratio = ours.seconds / theirs.seconds
+    target = "" if most is None else f"at most {most}" + (f", under {most_memory} MiB" if most_memory else "")
+    met = None if most is None else ratio <= most and (most_memory is None or ours.mebibytes < most_memory)
+    return Row(measure, f"{ours}; ratio {ratio:.2f}", target, met)
+
+
+def against_vndk_tool(dump: Path, tool: Path, work: Path, rounds: int) -> Iterator[Row]:
+    copy = work / "copy"
+    for name in PARTITIONS:
+        shutil.copytree(dump / name, copy / name, symlinks=True)
+    system = copy / "system/system" if (copy / "system/system/bin").is_dir() else copy / "system"
+    libraries = sorted(path for path in copy.glob("vendor/lib*/*.so") if not path.is_symlink())
+
+    def warm(changed: Path) -> Cost:
+        changed.write_bytes(changed.read_bytes() + b"\0")
+        return run(nsresolve("audit", copy), work / "warm")
+
+    peer = [sys.executable, tool, "deps-unresolved", "--system", system, "--vendor", copy / "vendor"]
+    costs = interleaved(
+        {
+            "peer": partial(run, peer),
+            "cold": partial(cold, work, "audit", copy),
+            "one job": partial(cold, work, "audit", copy, "--jobs", "1"),
+            "warm": partial(warm, libraries[len(libraries) // 2]),
+            "core": partial(warm, next(system.glob("lib*/libc++.so"))),
+        },
+        rounds,
+    )
+    yield Row("`vndk_definition_tool.py deps-unresolved`", str(costs["peer"]), "", None)
+    yield ratio_row("`audit`, empty cache", costs["cold"], costs["peer"], 0.5, 400)
+    yield ratio_row("`audit --jobs 1`, empty cache", costs["one job"], costs["peer"], None)
+    yield ratio_row("`audit`, warm cache, one vendor library changed", costs["warm"], costs["peer"], 0.2)
+    yield ratio_row("`audit`, warm cache, the system's `libc++.so` changed", costs["core"], costs["peer"], None)
+
+
+def against_lddtree(dumps: list[Path], lddtree: str, work: Path, rounds: int) -> Iterator[Row]:
+    trials = {"peer": partial(run, [*shlex.split(lddtree), "-R", dumps[0], "/system/bin/surfaceflinger"])}
+    for dump in dumps:
+        for name in ("libEGL_adreno.so", "libgui.so"):
+            trials[f"`why {name} --ns sphal`, {dump.name}"] = partial(
+                cold, work, "why", name, "--ns", "sphal", "-i", dump
+            )
+    costs = interleaved(trials, 5 * rounds)
+    peer = costs.pop("peer")
+    yield Row("`lddtree` on `surfaceflinger`", str(peer), "", None)
+    yield from (ratio_row(measure, cost, peer, 3) for measure, cost in costs.items())
+    yield repeated_lookup(dumps[0], "libEGL_adreno.so", dumps[0].name)
+
+
+def repeated_lookup(image: Path, library: str, title: str) -> Row:
+    seconds = {}
+    for memoize in (True, False):
+        call = lookups.repeated_dlopen(image, library, memoize)
+        seconds[memoize] = min(timeit.repeat(call, number=5, repeat=7)) / 5
+    ratio = seconds[False] / seconds[True]
+    figures = f"{seconds[True] * 1e3:.2f} ms against {seconds[False] * 1e3:.1f} ms; {ratio:.0f} times"
+    return Row(
+        f"a repeated `dlopen` of `{library}`, cache on against off, {title}", figures, "at least 20", ratio >= 20
+    )
+
+
+def scaling(work: Path, rounds: int) -> Iterator[Row]:
+    images = {str(size): generate(work / str(size), size) for size in (5_000, 50_000)}
+    small, large = interleaved(
+        {size: partial(cold, work, "audit", path) for size, path in images.items()}, rounds
+    ).values()
+    slower, larger = large.seconds / small.seconds, large.mebibytes / small.mebibytes
+    figures = f"{large} against {small}; {slower:.1f} and {larger:.1f} times"
+    yield Row("`audit` of 50,000 libraries against 5,000", figures, "at most 12", max(slower, larger) <= 12)
+
+
+def image_files(dump: Path, work: Path, rounds: int) -> Iterator[Row]:
+    for name in PARTITIONS:
+        size = sum(path.lstat().st_size + 4096 for path in (dump / name).rglob("*")) * 5 // 4 + (64 << 20)
+        for command in (
+            ["mke2fs", "-q", "-t", "ext4", "-b", "4096", "-d", dump / name, work / f"{name}.raw", f"{size >> 10}k"],
+            ["img2simg", work / f"{name}.raw", work / f"{name}.sparse"],
+            ["mkfs.erofs", "-zlz4hc", work / f"{name}.erofs", dump / name],
+        ):
+            subprocess.run(command, check=True, capture_output=True)
+
+    def direct(suffix: str) -> Cost:
+        return cold(work, "audit", *(f"{name}={work / name}.{suffix}" for name in PARTITIONS))
+
+    def extracted(suffix: str) -> Cost:
+        with tempfile.TemporaryDirectory(dir=work) as folder:
+            costs = []
+            for name in PARTITIONS:
+                target, image = Path(folder, name), work / f"{name}.{suffix}"
+                target.mkdir()
+                tool = (
+                    ["debugfs", "-R", f"rdump / {target}"] if suffix == "raw" else ["fsck.erofs", f"--extract={target}"]
+                )
+                costs.append(run([*tool, image]))
+            costs.append(cold(work, "audit", folder))
+        return Cost(sum(cost.seconds for cost in costs), costs[-1].mebibytes)
+
+    trials = {"folder": partial(cold, work, "audit", *(dump / name for name in PARTITIONS))}
+    trials |= {suffix: partial(direct, suffix) for suffix in ("sparse", "erofs")}
+    trials |= {f"extracted {suffix}": partial(extracted, suffix) for suffix in ("raw", "erofs")}
+    costs = interleaved(trials, rounds)
+    yield Row(f"`audit` of the folder, {dump.name}", str(costs["folder"]), "", None)
+    for title, suffix, source in (("sparse ext4", "sparse", "raw"), ("EROFS, lz4hc", "erofs", "erofs")):
+        yield ratio_row(f"{title}, against the folder", costs[suffix], costs["folder"], 2, 500)
+        other = costs[f"extracted {source}"]
+        yield ratio_row(f"{title}, against extracting and auditing ({other.seconds:.2f} s)", costs[suffix], other, 1)
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--dump", type=Path, action="append", default=[], help="repeats; the peers run on the first")
+    parser.add_argument("--vndk-tool", type=Path, help="the path of AOSP's vndk_definition_tool.py")
+    parser.add_argument("--lddtree", help="the command that runs pax-utils' lddtree")
+    parser.add_argument("--pack", type=Path, help="a dump to pack as ext4 and EROFS, and to audit in each form")
+    parser.add_argument("--generated", action="store_true", help="audit generated images of two sizes")
+    parser.add_argument("--rounds", type=int, default=3)
+    args = parser.parse_args()
+    if bool(args.dump) != bool(args.vndk_tool or args.lddtree) or not (args.dump or args.pack or args.generated):
+        parser.error("give --dump with a peer, --pack, or --generated")
+    rows: list[Row] = []
+    with tempfile.TemporaryDirectory() as folder:
+        work = Path(folder)
+        rows += against_vndk_tool(args.dump[0], args.vndk_tool, work, args.rounds) if args.vndk_tool else ()
+        rows += against_lddtree(args.dump, args.lddtree, work, args.rounds) if args.lddtree else ()
+        rows += image_files(args.pack, work, args.rounds) if args.pack else ()
+        rows += scaling(work, args.rounds) if args.generated else ()
+    print(table(rows))
+    return int(any(row.met is False for row in rows))
+
+
+if __name__ == "__main__":
+    sys.exit(main())
