@@ -79,7 +79,13 @@ def _document(search: Search, fixes: dict[int, Fix], overlay: Overlay | None) ->
         for number, fix in fixes.items()
     ]
     written = overlay._asdict() if overlay else None
-    return {"error": search.trial.error, "fixes": records, "rejected": search.rejected, "overlay": written}
+    return {
+        "error": search.trial.error,
+        "fixes": records,
+        "rejected": search.rejected,
+        "dead_end": search.dead_end,
+        "overlay": written,
+    }
 
 
 def _page(search: Search, status: str, fixes: dict[int, Fix], overlay: Overlay | None) -> Page:
@@ -101,4 +107,6 @@ def _page(search: Search, status: str, fixes: dict[int, Fix], overlay: Overlay |
         page.line(Span(f"--out {_FOLDER} --pick N writes the files of a fix.", "dim"))
     elif search.is_needed and status != "unknown":
         page.line("No change to the files of this image was found to mend it. `nsresolve why` explains the failure.")
+        if search.dead_end:
+            page.line("   There is no candidate for: ", search.dead_end)
     return page

@@ -33,20 +33,20 @@ class Candidates:
         self._unmet: dict[SharedObject, set[Import]] = {}
         self.rejected: list[Rejection] = []
 
-    def by_problem(self) -> Iterator[list[Option]]:
+    def by_problem(self) -> Iterator[tuple[Fault, list[Option]]]:
         """For each problem that can be mended now. What is missing comes first, as it hides the rest."""
         failures = self._request.failures
         lookups = [(fault, task) for fault, task, _ in failures if task]
-        misaligned = [member for fault, _, member in failures if member and fault.cause is Cause.PAGE_SIZE]
+        misaligned = [(fault, member) for fault, _, member in failures if member and fault.cause is Cause.PAGE_SIZE]
         for fault, task in lookups:
-            yield self._possible(self._for_lookup(fault, task))
+            yield fault, self._possible(self._for_lookup(fault, task))
         if lookups:
             return
-        for member in misaligned:
-            yield [(self._relink(member),)]
+        for fault, member in misaligned:
+            yield fault, [(self._relink(member),)]
         fault, _, refused = failures[0]
         if refused and not misaligned:  # one at a time: to mend one file's symbols often mends the others'
-            yield self._possible(self._for_member(fault, refused))
+            yield fault, self._possible(self._for_member(fault, refused))
 
     def _possible(self, options: Iterator[Option]) -> list[Option]:
         found = []
@@ -68,7 +68,7 @@ class Candidates:
                 yield from self._bringing(namespace, task.name, copy)
             for entry in copies_of(self._image, name):
                 if self._state.linker.files.open(entry.path) in copies:
-                    yield from sharing(self._image, self._state, namespace, entry.path)
+                    yield from sharing(self._image, self._state, task, entry.path)
         if task.is_dt_needed and task.requester and task.name in task.requester.file.names.needed:
             yield from self._doing_without(task.requester, task.name)
 
@@ -100,8 +100,11 @@ class Candidates:
 
     def _folder(self, namespace: Namespace, partition: str) -> str | None:
         """One that the namespace searches and a device maker fills, in this partition if there is one."""
+        rules = namespace.rules
+        # The linker drops a search path that does not exist, until a file is put there.
+        configured = self._state.setup.expanded(rules.config, "search_paths") if rules.config else ()
         for wanted in (partition, "vendor", "system_ext", "product", "system"):
-            for folder in namespace.rules.search_paths:
+            for folder in (*rules.search_paths, *configured):
                 if partition_of(f"{folder}/") == wanted and not folder.startswith(("/data/", "/apex/")):
                     return None if "!/" in folder else folder
         return None

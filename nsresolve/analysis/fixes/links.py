@@ -14,20 +14,22 @@ from nsresolve.linker.image import Image
 from nsresolve.linker.namespace import Link, Namespace
 from nsresolve.linker.paths import basename, dirname
 from nsresolve.linker.state import ProcessState
+from nsresolve.linker.task import Task
 
 _LISTABLE = re.compile(r"[^\s:#=\x00-\x1f]+")  # any other name would be read as more than a name
 _EXTENSION = re.compile(r"lib.+\.([A-Za-z][\w-]*)\.so")
 
 
-def sharing(image: Image, state: ProcessState, namespace: Namespace, path: str) -> Iterator[tuple[Change, ...]]:
+def sharing(image: Image, state: ProcessState, task: Task, path: str) -> Iterator[tuple[Change, ...]]:
     """`path` is the library, in the folder in which another namespace would find it."""
+    namespace = task.namespace
     if not _LISTABLE.fullmatch(basename(path)) or (treble.is_vndk(path) and namespace.rules.config is None):
         return
     if namespace.rules.config is None:
         yield from _public(image, state, path) if namespace is not state.default else ()
         return
     folders = namespace.rules.search_paths
-    user = f"{folders[0]}/" if folders else "/vendor/"
+    user = f"{folders[0]}/" if folders else task.requester.path if task.requester else ""
     against = treble.against_sharing(image, user, path)
     is_derived = False
     for link in namespace.links:

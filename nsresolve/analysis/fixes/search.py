@@ -13,7 +13,7 @@ from nsresolve.analysis.library_index import code_files
 from nsresolve.analysis.processes import section_name
 from nsresolve.analysis.question import Question, Trial, run
 from nsresolve.base.errors import Error
-from nsresolve.linker.faults import Cause
+from nsresolve.linker.faults import Cause, Fault
 from nsresolve.linker.image import Image
 
 if TYPE_CHECKING:
@@ -44,6 +44,8 @@ class Search:
         self.trial = trial or run(image, question)
         self.rejected: list[Rejection] = []
         """What has been tried or considered so far, and is not offered."""
+        self.dead_end: str | None = None
+        """The linker's words for a problem to which there is no candidate at all."""
         self._baseline: Baseline | None = None
         self._loads_left = 0
 
@@ -92,7 +94,7 @@ class Search:
             steps = sorted(steps, key=_untidiness)[:_QUICK_FIXES]
         for step in steps:
             self._loads_left = _THOROUGH_LOADS if self._is_thorough else _QUICK_LOADS
-            outcome = self._completed(step)
+            outcome = self._completed(step, self.trial)
             if isinstance(outcome, str):
                 self.rejected.append(Rejection(step, outcome))
             else:
@@ -102,9 +104,10 @@ class Search:
         """Each mends all the problems at hand, in one way as far as that goes."""
         candidates = Candidates(image, trial, self._is_thorough)
         problems = []
-        for options in candidates.by_problem():
+        for fault, options in candidates.by_problem():
             problems.append(sorted(options, key=_untidiness))
             if not options:
+                self.dead_end = fault.message if trial is self.trial else self.dead_end
                 break
         self.rejected += [each for each in candidates.rejected if each not in self.rejected]
         if not all(problems):
@@ -117,7 +120,7 @@ class Search:
         ]
         return list(dict.fromkeys(steps))
 
-    def _completed(self, changes: tuple[Change, ...]) -> tuple[Change, ...] | str:
+    def _completed(self, changes: tuple[Change, ...], before: Trial) -> tuple[Change, ...] | str:
         """These changes and all that they need to make the load succeed, or why there are none."""
         self._loads_left -= 1
         try:
@@ -131,12 +134,14 @@ class Search:
             return changes
         if trial.error is None:
             steps = [self._labels(image, trial)]
+        elif self._loads_left > 0 and not _faults(before) <= _faults(trial):  # or else the last step did nothing
+            steps = self._steps(image, trial, changes[0].kind)
         else:
-            steps = self._steps(image, trial, changes[0].kind) if self._loads_left > 0 else []
+            steps = []
         for step in steps:
             fresh = tuple(change for change in step if change not in changes)
             if fresh and (self._loads_left > 0 or trial.error is None):
-                outcome = self._completed(changes + fresh)
+                outcome = self._completed(changes + fresh, trial)
                 if not isinstance(outcome, str):
                     return outcome
         return f"it still fails: {trial.error}" if trial.error else "no line of file_contexts mends its label"
@@ -161,6 +166,10 @@ def _mislabelled(image: Image, trial: Trial) -> list[str]:
     from nsresolve.analysis.selinux import mislabelled
 
     return [path for path, _ in mislabelled(image, paths)]
+
+
+def _faults(trial: Trial) -> set[Fault]:
+    return {failure.fault for failure in trial.request.failures}
 
 
 def _choice(options: list[Option], kind: ChangeKind, place: int) -> Option:
