@@ -7,10 +7,11 @@ from typing import TypeVar
 
 from nsresolve.analysis.class_loader import public_libraries
 from nsresolve.analysis.processes import setup_of_partition
-from nsresolve.linker.dlopen import try_dlopen
+from nsresolve.linker.dlopen import dlopen_task
 from nsresolve.linker.image import Image
 from nsresolve.linker.linker import Linker
 from nsresolve.linker.namespace import SharedObject
+from nsresolve.linker.request import Request
 from nsresolve.linker.startup import start_bare_process, start_process
 from nsresolve.linker.state import ProcessState
 
@@ -31,7 +32,7 @@ def _start(image: Image, linker: Linker) -> ProcessState:
     state = _app_process(linker) or bare_zygote(linker)
     for entry in public_libraries(image).system.of(linker.arch.bits):
         if entry.preload:  # one that fails is left for the app to meet
-            try_dlopen(state, entry.name, state.default, keep=True)
+            Request(state).open(dlopen_task(state, entry.name, state.default, state.objects[0]))
     state.log.clear()
     return state
 
