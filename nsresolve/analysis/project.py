@@ -95,6 +95,8 @@ def _ignore(value: Value, source: str) -> Ignore:
         raise value.mistake('an ignore needs a "rule", a "subject" or a "file"')
     rule = _choice(fields["rule"], Rule) if "rule" in fields else None
     reason = " ".join(_text(fields["reason"]).split())
+    if re.search("[\udc80-\udcff]", reason):
+        raise fields["reason"].mistake('"reason" is not UTF-8; save the file as UTF-8')
     return Ignore(reason, Origin(source, value.line), rule, _globs(fields.get("subject")), _globs(fields.get("file")))
 
 

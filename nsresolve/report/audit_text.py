@@ -2,12 +2,9 @@
 
 from __future__ import annotations
 
-from collections import Counter
-
 from nsresolve.analysis.gate import Review
-from nsresolve.linker.paths import basename
 from nsresolve.report.audit_words import root_counts, set_aside, standing, verdict
-from nsresolve.report.findings_text import FEW, WIDTH, headline, packed, write_findings
+from nsresolve.report.findings_text import FEW, WIDTH, headline, packed, short_names, write_findings
 from nsresolve.report.page import Page, Span, plural
 
 _LINES = 140
@@ -55,8 +52,7 @@ def _summary(review: Review, page: Page, everything: bool) -> None:
 
     failed = {root.path for root in review.result.roots if root.kind == "executable" and root.status == "failed"}
     if failed:
-        shared = Counter(map(basename, failed))
-        names = sorted(path if shared[basename(path)] > 1 else basename(path) for path in failed)
+        names = sorted(short_names(list(failed)))
         lines = packed(names, WIDTH - 4, None if everything else _LINES_OF_NAMES)
         advice = "" if lines == packed(names, WIDTH - 4) else " (--all names each)"
         page.gap()

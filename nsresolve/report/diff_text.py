@@ -41,7 +41,7 @@ def diff_page(result: DiffResult, everything: bool = False) -> Page:
     )
     section("Roots that load now", result.mended, root_line)
     section("Roots that were removed", result.removed, root_line)
-    section("Libraries that resolve elsewhere", result.moved, lambda move: _move(move, page))
+    section("Lookups that end elsewhere", result.moved, lambda move: _move(move, page))
     page.gap()
     _summary(result, page)
     return page
@@ -64,7 +64,7 @@ def _summary(result: DiffResult, page: Page) -> None:
     rows = [
         ("Broke", f"{plural(len(result.broken), 'root')}; {severity_counts(result.new_findings, 'new')}"),
         ("Mended", f"{plural(len(result.mended), 'root')}; {plural(len(result.mended_findings), 'finding')} gone"),
-        ("Moved", plural(len(result.moved), "library", "libraries")),
+        ("Moved", plural(len({move.name for move in result.moved}), "library", "libraries")),
     ]
     if result.unknown:
         rows.append(("Unknown", f"{plural(len(result.unknown), 'root')} could not be compared"))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import textwrap
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from enum import IntEnum
 
@@ -88,17 +89,17 @@ def _within(budget: int, groups: Sequence[Group], regressions: Mapping[str, str]
 
 def _groups(findings: Sequence[Finding], regressions: Mapping[str, str]) -> list[Group]:
     """Findings that one change would mend, or that come by the dozen, share a heading."""
-    groups: dict[object, Group] = {}
-    run = 0
+    groups: dict[tuple[Severity, Rule, object], Group] = {}
     for finding in findings:
         key: object = finding.id
-        run += finding.rule not in _SERVICE_RULES
         if finding.id in regressions:
             pass
         elif finding.rule is Rule.MISSING_SYMBOL:
             key = finding.files
         elif finding.rule in _SERVICE_RULES and finding.severity is Severity.ERROR:
-            key = run  # neighbours alone, which keeps the errors in boot order
+            # It joins the table above only if no other heading came since, which keeps the errors in boot order.
+            last = next(reversed(groups), None)
+            key = last[2] if last and last[1] is finding.rule and groups[last][0].id not in regressions else key
         elif finding.rule in _BY_THE_DOZEN or finding.severity is Severity.NOTE:
             key = None
         elif finding.severity is Severity.WARNING and finding.rule is Rule.NOT_ACCESSIBLE:
@@ -145,7 +146,7 @@ def _several(group: Group, detail: Detail) -> list[Line]:
         title = f"{first.rule.summary} ({plural(len(group), 'file')})"
     if detail is Detail.LINE:
         room = max(WIDTH - len(title) - len(first.rule.value) - 14, 0)
-        return [headline(first, f"{title}: {packed(list(dict.fromkeys(map(basename, subjects))), room, 1)[0]}")]
+        return [headline(first, f"{title}: {packed(short_names(subjects), room, 1)[0]}")]
     if _is_table(group):
         return [headline(first, title), *_service_table(group)]
     most = None if detail is Detail.COMPLETE else 2
@@ -204,6 +205,12 @@ def _particulars(finding: Finding, affected: Sequence[str], complete: bool) -> l
 
 def _rows(label: str, texts: Sequence[str]) -> list[Line]:
     return [[_INDENT, Span(f"{'' if row else label:{_LABEL}}", "dim"), text] for row, text in enumerate(texts)]
+
+
+def short_names(paths: Sequence[str]) -> list[str]:
+    """File names, where those tell the paths apart."""
+    uses = Counter(map(basename, paths))
+    return [path if uses[basename(path)] > 1 else basename(path) for path in paths]
 
 
 def packed(items: Sequence[str], width: int, most_lines: int | None = None) -> list[str]:

@@ -107,3 +107,9 @@ def test_a_mistake_names_file_line_and_cause(read, line, cause):
 def test_a_newer_version_is_refused_before_its_keys(read):
     with pytest.raises(InputError, match="version 2 is not supported, only 1; upgrade nsresolve"):
         read("future: true\nversion: 2")
+
+
+def test_a_reason_in_a_legacy_code_page_is_refused(tmp_path):
+    (tmp_path / "p.yaml").write_text("version: 1\nignore: [{subject: x, reason: déjà vu}]", "cp1252")
+    with pytest.raises(InputError, match=r':2: "reason" is not UTF-8'):
+        read_project(str(tmp_path / "p.yaml"))

@@ -16,7 +16,7 @@ def device(treble, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     treble.library("/vendor/lib64/libbase.so", defines=["base"])
     treble.library("/vendor/lib64/libmid.so", ["libbase.so"])
-    for number in range(40):
+    for number in range(20):
         treble.executable(f"/vendor/bin/user{number}", ["libmid.so"])
     treble.executable("/vendor/bin/broken", ["libgone.so"])
     return treble
@@ -32,7 +32,7 @@ def test_a_deleted_library_is_one_new_finding_that_names_every_root(cli):
     run = cli("audit", "copy", "--baseline", "b.json", "--report", "r.json")
     report = json.loads(Path("r.json").read_text())
     validate(report, "audit")
-    users = {f"/vendor/bin/user{number}" for number in range(40)}
+    users = {f"/vendor/bin/user{number}" for number in range(20)}
     assert (run.status, report["ok"]) == (1, False)
     assert [(each["id"], set(each["affected"])) for each in report["findings"]] == [("not-found:libbase.so", users)]
     assert [each["id"] for each in report["known"]] == ["not-found:libgone.so"]

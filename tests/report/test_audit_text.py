@@ -81,3 +81,9 @@ def test_a_packed_list_names_or_counts_every_item(items, most):
     assert named.split(", ") == items[: len(items) - int(rest or 0)]
     assert max(map(len, lines)) <= 40
     assert len(lines) <= (most or len(items))
+
+
+def test_a_group_counts_each_of_its_files():
+    paths = [f"/{lib}/{name}.so" for name in "abcdefghij" for lib in ("lib", "lib64")]
+    text = text_of(result(*(finding(path, "note", "soname-mismatch") for path in paths)))
+    assert "(20 files): /lib/a.so, /lib64/a.so and 18 more" in text
