@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 from nsresolve.analysis.dependency_graph import looked_up
 from nsresolve.analysis.elf_files import ElfEntry, elf_files
-from nsresolve.analysis.processes import arch_for
+from nsresolve.analysis.processes import arch_for, section_name
 from nsresolve.analysis.question import Question, Scene, scene_for
 from nsresolve.analysis.symbol_names import EXACT, NEARNESS, SymbolName, nearness
 from nsresolve.base.errors import InputError
@@ -54,6 +54,7 @@ class Export:
 class Providers:
     symbol: str
     demangled: str | None
+    section: str | None
     namespace: str | None
     exact: tuple[Export, ...]
     """Several, where a name in C++ has overloads or is that of a constructor."""
@@ -87,8 +88,8 @@ def who_provides(image: Image, symbol: str, place: Question | None = None, bits:
     if len(near) > _MAX_NEAR:
         image.device.notices.add("near-limit", f"of {len(near):,} near matches, the nearest {_MAX_NEAR} are listed")
     exact, near = ([reach.judged(each) if reach else each for each in group] for group in (exact, near[:_MAX_NEAR]))
-    namespace = reach.name if reach else None
-    return Providers(name, None if asked.is_source else asked.text, namespace, tuple(exact), tuple(near))
+    section, namespace = (reach.section, reach.name) if reach else (None, None)
+    return Providers(name, None if asked.is_source else asked.text, section, namespace, tuple(exact), tuple(near))
 
 
 def _search(image: Image, files: Sequence[ElfEntry], asked: SymbolName, choices: list[list[str]]) -> list[Export]:
@@ -156,7 +157,7 @@ class _Reach:
         self._known: dict[str, tuple[bool, str | None, str | None]] = {}
         first = scene_for(image, place, self._processes)
         self._scenes[first.state.linker.arch.bits] = first
-        self.name = first.namespace.name
+        self.section, self.name = section_name(first.state.setup), first.namespace.name
 
     def judged(self, export: Export) -> Export:
         providers = []

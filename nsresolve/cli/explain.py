@@ -1,6 +1,7 @@
 import os
 import sys
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Annotated
 
 import typer
@@ -46,9 +47,14 @@ def command(
         raise InputError(f"--bits {bits}: a process has 32 or 64")
     if image and exe:
         image.program(exe)
-    log = read_logs(_texts(inputs or ())).assuming(namespace, exe, bits)
+    texts = list(_texts(inputs or ()))
+    log = read_logs(texts).assuming(namespace, exe, bits)
     diagnoses = diagnose(log, image, apks, limit, with_fixes=not no_fixes)
+    for index, each in enumerate(diagnoses):
+        if app and each.question and each.question.app:  # `why` takes the APKs as given, not as installed
+            diagnoses[index] = replace(each, why_arguments=each.question._replace(app=tuple(app)).arguments())
     notices = list(image.notices) if image else []
+    notices += [Notice("empty-log", f"{source} is empty") for source, text in texts if not text or text.isspace()]
     if diagnoses and image is None:
         notices.append(Notice("no-image", "there is no image, so this is what the log alone shows (add --image PATH)"))
     ok = all(each.verdict == "loads" for each in diagnoses)

@@ -77,7 +77,8 @@ def providers_page(result: Providers, everything: bool = False) -> Page:
         page.line(Span(f"no file exports {result.symbol}", "bad"))
     else:
         reached = sum(bool(provider.reachable) for provider in files.values())
-        reach = f", of which {result.namespace} reaches {reached or 'none'}" if result.namespace else ""
+        where = f"{result.namespace} in [{result.section}]" if result.section else result.namespace
+        reach = f", of which {where} reaches {reached or 'none'}" if result.namespace else ""
         page.line(Span(f"{result.symbol} is exported by {plural(len(files), 'file')}{reach}", "bold"))
     if result.demangled:
         page.line(Span(result.demangled, "dim"))

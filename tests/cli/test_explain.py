@@ -52,6 +52,11 @@ def test_an_older_wording_is_the_same_fault(explain):
     assert explain(SPHAL.format("/vendor/lib64/libbaz.so", NOT_FOUND))["verdict"] == "similar"
 
 
+def test_a_line_without_a_cause_gets_the_models(explain):
+    assert explain(SPHAL.format("libbaz.so", "(null)"))["explanation"]["error"] == NEEDED
+    assert explain(SPHAL.format("libbaz.so", "(null)"))["verdict"] == "similar"
+
+
 def test_another_failure_is_said_to_be_one(explain):
     failure = explain('dlopen failed: cannot locate symbol "draw" referenced by "/vendor/lib64/libbar.so"...')
     assert failure["verdict"] == "differs"
@@ -109,7 +114,8 @@ def test_an_apps_own_library_needs_its_apk(device, explain, tmp_path):
     without = explain(line)
     assert without["verdict"] == "similar"
     assert "--app" in without["remarks"][0]
-    assert explain(line, "--app", apk)["verdict"] == "reproduced"
+    failure = explain(line, "--app", apk)
+    assert (failure["verdict"], failure["why_arguments"][-2:]) == ("reproduced", ["--app", str(apk)])
 
 
 def test_a_file_that_the_image_lacks_is_not_replayed(explain):
@@ -141,5 +147,7 @@ def test_a_line_that_a_shell_has_split(explain):
 def test_a_clean_log_and_a_missing_one(cli, tmp_path):
     (tmp_path / "log").write_text("I/init( 1): all is well\n")
     assert cli("explain", tmp_path / "log", "--demo")[:2] == (0, "No linker failure was found.\n")
+    (tmp_path / "log").write_text("")
+    assert "log is empty" in cli("explain", tmp_path / "log", "--demo").err
     for name in ("absent", "my log.txt", ""):
         assert cli("explain", tmp_path / name, "--demo").status == 2

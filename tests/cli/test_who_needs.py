@@ -80,3 +80,11 @@ def test_nobody_and_bad_input(who):
     assert result.status == 1
     assert 'did you mean "libjpeg.so"' in result.err
     assert [who(name).status for name in ("", "/vendor/lib64", "/odm/libjpeg.so")] == [2, 2, 2]
+
+
+def test_a_profile_gives_users_but_no_strings(who, cli, treble, tmp_path):
+    treble.library("/system/lib64/libopens.so", strings=["x" * 50_000, "libjpeg.so", "y" * 50_000])
+    assert cli("profile", "export", treble.root, "-o", tmp_path / "platform").status == 0
+    result = cli("who-needs", SYSTEM, "--platform", tmp_path / "platform", "-f", "json")
+    assert paths(result.json["direct"]) == ["/system/lib64/libphoto.so"]
+    assert "search-profile" in [notice["code"] for notice in result.json["notices"]]

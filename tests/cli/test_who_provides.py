@@ -21,7 +21,7 @@ def test_reach_goes_by_the_lookup(who):
         ("/system/lib64/vndk-sp/libutils.so", True, None),
         ("/system/lib64/libutils.so", False, "/system/lib64/vndk-sp/libutils.so"),
     ]
-    assert "exported by 2 files, of which sphal reaches 1" in who(WRITE, "--ns", "sphal").out
+    assert "exported by 2 files, of which sphal in [system] reaches 1" in who(WRITE, "--ns", "sphal").out
 
 
 def test_an_exporter_that_is_reached_and_does_not_load(who, treble):

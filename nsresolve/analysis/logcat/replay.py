@@ -109,7 +109,7 @@ def _same_words(failure: Failure, message: str) -> bool:
 
 
 def _same_fault(failure: Failure, fault: Fault) -> bool:
-    if _same_words(failure, fault.message):
+    if _same_words(failure, fault.message) or failure.message in ("", "(null)"):  # the caller lost dlerror()
         return True
     if failure.kind in (*ABOUT_A_NAME, "missing-symbol", "missing-version"):
         kind = "not-found" if failure.kind == "not-packaged" else failure.kind
