@@ -99,6 +99,10 @@ def _edit_needed(binary: Any, edit: NameEdit) -> None:
     elif edit.new is None:
         while binary.has_library(edit.old):
             binary.remove_library(edit.old)
+        # LIEF finds the symbols to strip by the version's name, which libraries share: libc and libdl have LIBC.
+        for requirement in binary.symbols_version_requirement:
+            for version in requirement.get_auxiliary_symbols() if requirement.name == edit.old else ():
+                version.name = f"{version.name} of {edit.old}"
         binary.remove_version_requirement(edit.old)
     elif edit.new != edit.old:
         while entry := binary.get_library(edit.old):

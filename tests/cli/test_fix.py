@@ -5,6 +5,7 @@ import sys
 
 import pytest
 
+from fixtures.device_builder import DeviceBuilder
 from nsresolve.analysis.fixes.recipes import blueprint_string, shell_word
 
 BAZ = ("libbaz.so", "--ns", "sphal", "--demo")
@@ -43,6 +44,14 @@ def test_what_to_paste(cli):
         "namespace.sphal.link.default.shared_libs += libgui.so",
     ):
         assert line in result.out
+
+
+def test_an_apps_own_library_is_mended_in_its_build(cli, treble, tmp_path):
+    DeviceBuilder(tmp_path / "host").apk("/app.apk", {"libx.so": {"needed": ["libgone.so"]}}, compressed=True)
+    out = cli("fix", "libx.so", "-i", treble.root, "--app", tmp_path / "host/app.apk").out
+    assert "1. Remove libgone.so from the DT_NEEDED entries of libx.so" in out
+    assert "package the app again" in out
+    assert "adb" not in out
 
 
 def test_nothing_to_fix_and_no_fix(cli):

@@ -44,6 +44,16 @@ def test_the_facts_and_the_bytes_agree(arch, relocations, edit, soname, needed, 
         assert {segment.align for segment in elf.layout.segments if segment.type == 1} == {16384}
 
 
+def test_a_version_of_the_same_name_in_another_library_stays():
+    files = {"LIBC": "libc.so", "LIBD": "libdl.so"}
+    data = build_elf(needed=files.values(), imports=["malloc@LIBC", "dlopen@LIBD"], version_files=files)
+    edited = rewrite(data.replace(b"LIBD", b"LIBC"), (NameEdit("libc.so", None),), "x")
+    elf = read_elf(MemoryFile(edited).open)
+    assert {s.name: elf.versions[s.version_index].name for s in elf.symbols if s.version_index > 1} == {
+        "dlopen": "LIBC"
+    }
+
+
 def test_what_is_no_elf_file_is_refused():
     with pytest.raises(InputError, match=r"libx\.so: LIEF cannot"):
         rewrite(b"text", (NameEdit(None, "liba.so"),), "libx.so")

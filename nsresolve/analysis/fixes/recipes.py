@@ -56,6 +56,8 @@ def _escaped(text: str, quote: str) -> str:
 
 def recipes_for(image: Image, fix: Fix, folder: str) -> tuple[Recipe, ...]:
     """`folder` is where the overlay is, or will be."""
+    if any(change.kind.edits_elf and change.path.startswith("/data/app/") for change in fix.changes):
+        return (Recipe("the app's build", ("# Link its library in this way, and package the app again",)),)
     grouped: dict[str, list[str]] = {}
     found = [*(each for change in fix.changes for each in _in_tree(image, change)), *_fixups(image, fix)]
     for where, text in dict.fromkeys(found):

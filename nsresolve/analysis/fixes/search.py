@@ -60,7 +60,10 @@ class Search:
         for changes in sorted(self._plans(), key=_untidiness):
             if any(earlier <= set(changes) for earlier in offered):
                 continue
-            if self._is_thorough and (damage := self._damage(Effects(self.image, changes))):
+            can_break = any(
+                change.kind is not ChangeKind.LABEL for change in changes
+            )  # no root's fate hangs on a label
+            if self._is_thorough and can_break and (damage := self._damage(Effects(self.image, changes))):
                 self.rejected.append(Rejection(changes, damage))
                 continue
             offered.append(set(changes))
