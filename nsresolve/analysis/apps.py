@@ -19,12 +19,13 @@ from nsresolve.device.device import Device
 from nsresolve.device.elf_store import ElfStore
 from nsresolve.device.image import OpenedImage
 from nsresolve.device.releases import NEWEST
-from nsresolve.linker.image import PAGE_SIZES, Image
+from nsresolve.linker.image import Image, checked_page_size
 from nsresolve.linker.linker import Options
 from nsresolve.linker.process import named_namespace
 from nsresolve.linker.shims import parse_shims
 from nsresolve.linker.state import ProcessState
 
+_AS_GIVEN = "app as given"
 _KINDS = {
     Domain.ORDINARY: "the app",
     Domain.BUNDLED: "the bundled app",
@@ -96,9 +97,15 @@ def install_app(image: Image, apks: Sequence[str]) -> tuple[Image, tuple[str, ..
         raise InputError(f"{inside} is in the image and {outside} is not; an app's APKs lie in one place")
     else:
         image, paths = install(image, read_host_apks(apks, image.api))
+        image.remember(_AS_GIVEN, lambda: tuple(apks))
     app = app_at(image, paths)
     app.abi_for(None)  # fails early if it has none
     return image, app.paths
+
+
+def as_given(image: Image, device_paths: tuple[str, ...]) -> tuple[str, ...]:
+    """The names by which the user knows the app that is installed at these paths."""
+    return image.remember(_AS_GIVEN, lambda: device_paths)
 
 
 def _on_device(image: Image, path: str) -> list[str]:
@@ -149,8 +156,7 @@ def _is_file_name(name: str) -> bool:
 def _check(api: int | None, options: Options) -> None:
     if api is not None and api < 1:
         raise InputError(f"{api} is not an API level")
-    if options.page_size not in PAGE_SIZES:
-        raise InputError(f"{options.page_size} is not a page size: choose one of {', '.join(map(str, PAGE_SIZES))}")
+    checked_page_size(options.page_size)
     if options.target_sdk is not None and options.target_sdk < 1:
         raise InputError(f"{options.target_sdk} is not a target SDK")
     parse_shims(options.shims)

@@ -99,6 +99,8 @@ def run(image: Image, question: Question, trace: bool = False) -> Trial:
     if question.exe is None and question.namespace is None and not question.app and is_program(image, question.name):
         return _start(image, question, question.name, trace)
     if question.exe is not None:
+        if question.app:
+            raise InputError("an app runs in the zygote's process, so no executable can be chosen")
         trial = _start(image, question, question.exe, trace)
         if trial.request.failures:
             return trial

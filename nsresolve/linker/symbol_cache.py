@@ -124,22 +124,32 @@ class SymbolCache:
         hashes = self._hashes
         for name in names.difference(hashes):
             hashes[name] = gnu_hash(name)
-        by_hash = {hashes[name] | 1: name for name in names}  # a name lost to a collision just stays pending
-        keys = set(by_hash)
-        for file in files:
-            if not keys:
-                return
-            if file.assumed_prefix is not None:
-                continue
-            elf = file.elf
-            exports = self._exports.get(elf) or self._exports.setdefault(elf, _Exports(elf))
-            for key in keys & exports.hashes:
-                name = by_hash[key]
-                if find_symbol_by_name(elf, name, hashes[name], version) is not None:
-                    exports.found.setdefault(version, set()).add(name)
-                    names.remove(name)
-                    keys.remove(key)
-                    used.add(file.content)
+        untried = set(names)
+        while untried:  # more than once where names share a key
+            by_key = {hashes[name] | 1: name for name in untried}
+            untried.difference_update(by_key.values())
+            keys = set(by_key)
+            for file in files:
+                if keys and file.assumed_prefix is None:
+                    found = self._defined_in(file.elf, version, keys, by_key)
+                    if found:
+                        names -= found
+                        used.add(file.content)
+
+    def _defined_in(
+        self, elf: ElfFile, version: Version | None, keys: set[int], by_key: dict[int, bytes]
+    ) -> set[bytes]:
+        """The names that the file defines. Their keys are taken out of `keys`."""
+        exports = self._exports.get(elf) or self._exports.setdefault(elf, _Exports(elf))
+        found = set()
+        for key in keys & exports.hashes:
+            name = by_key[key]
+            if find_symbol_by_name(elf, name, self._hashes[name], version) is not None:
+                found.add(name)
+                keys.remove(key)
+        if found:
+            exports.found.setdefault(version, set()).update(found)
+        return found
 
 
 CFI_CHECK = b"__cfi_check"

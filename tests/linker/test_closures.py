@@ -109,7 +109,9 @@ def test_a_repeated_start_is_answered_from_the_cache(treble):
 
 
 def test_relocations_are_not_decoded_when_every_import_is_defined(treble):
-    treble.library("/system/lib64/libx.so", ["libc.so"], imports=["malloc"], relocations="packed")
+    names = ["malloc", "step1", "step2"]  # the hashes of the last two differ in their lowest bit alone
+    treble.library("/system/lib64/libc.so", defines=names)
+    treble.library("/system/lib64/libx.so", ["libc.so"], imports=names, relocations="packed")
     treble.executable("/system/bin/app", ["libx.so"])
     library = nsresolve.open_image(treble.root).start("/system/bin/app").loaded[1]
     assert "relocations" not in vars(library.file.elf)

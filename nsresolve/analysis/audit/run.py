@@ -5,6 +5,7 @@ from __future__ import annotations
 import gc
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 
 from nsresolve.analysis.audit import libraries, notes
 from nsresolve.analysis.audit.apps import app_jobs
@@ -38,7 +39,20 @@ def audit(image: Image, *, app: Apks = (), jobs: int = 1, progress: Progress | N
     report = progress or (lambda *_: None)
     image, apks = with_app(image, app)
     with _without_collection():
-        return _audit(_strict_about_pages(image), apks, jobs, report)
+        result = _audit(_strict_about_pages(image), apks, jobs, report)
+    return _naming_app_as_given(result, image, apks) if apks else result
+
+
+def _naming_app_as_given(result: AuditResult, image: Image, apks: tuple[str, ...]) -> AuditResult:
+    """The app is not on the user's image, so a command that names its place there would not run."""
+    from nsresolve.analysis.apps import as_given
+
+    options = tuple(word for apk in as_given(image, apks) for word in ("--app", apk))
+    findings = (
+        replace(each, why=(*each.why[: each.why.index("--app")], *options)) if "--app" in each.why else each
+        for each in result.findings
+    )
+    return replace(result, findings=tuple(findings))
 
 
 @contextmanager
