@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import islice
 
 from nsresolve.analysis.fixes import scope, treble
 from nsresolve.analysis.fixes.links import sharing
@@ -23,6 +24,7 @@ from nsresolve.linker.task import Task
 Option = tuple[Change, ...]
 _BIONIC = frozenset({"libc.so", "libm.so", "libdl.so", "libdl_android.so", "ld-android.so"})
 _MAX_PROVIDERS = 2
+_SAMPLE = 16
 
 
 class Candidates:
@@ -31,6 +33,7 @@ class Candidates:
         self._image, self._request, self._state = image, trial.request, trial.request.state
         self._is_thorough = is_thorough
         self._unmet: dict[SharedObject, set[Import]] = {}
+        self._imports: dict[SharedObject, set[Import]] = {}
         self.rejected: list[Rejection] = []
 
     def by_problem(self) -> Iterator[tuple[Fault, list[Option]]]:
@@ -118,13 +121,20 @@ class Candidates:
                 return
 
     def _lacking(self, member: SharedObject) -> set[Import]:
+        """The imports that it cannot do without and does not get; unless thorough, a sample of them."""
         if member not in self._unmet:
-            self._unmet[member] = scope.unmet(member)
-        return self._unmet[member]
+            unmet = scope.unmet(member, (each for each in self._imports_of(member) if not each.is_weak))
+            self._unmet[member] = set(islice(unmet, None if self._is_thorough else _SAMPLE))
+        return set(self._unmet[member])
+
+    def _imports_of(self, member: SharedObject) -> set[Import]:
+        if member not in self._imports:
+            self._imports[member] = scope.imports_of(member.file)
+        return self._imports[member]
 
     def _doing_without(self, member: SharedObject, name: str) -> Iterator[Option]:
         user, copies = basename(member.path), self._copies(name)
-        wanted = scope.strong(self._lacking(member))
+        wanted = self._lacking(member)
         for other in member.missing:
             for copy in self._copies(other) if other != name else ():
                 wanted -= scope.defined_by(copy, wanted)
@@ -133,9 +143,8 @@ class Candidates:
             yield (self._edit(ChangeKind.REPLACE_NEEDED, member, name, basename(name), reason),)
 
         real = [copy for copy in copies if copy.assumed_prefix is None]
-        is_used = bool(real) and any(scope.defined_by(copy, self._lacking(member)) for copy in real)
-        if real and not is_used:
-            shared = any(scope.defined_by(copy, scope.imports_of(member.file)) for copy in real)
+        shared = {each for copy in real for each in scope.defined_by(copy, self._imports_of(member))}
+        if real and not any(scope.unmet(member, shared)):
             reason = f"{user} has other providers for what it uses of" if shared else f"{user} uses no symbol of"
             yield (self._unneeding(member, name, f"{reason} {name}"),)
         elif not wanted and not real:
@@ -189,7 +198,7 @@ class Candidates:
         if fault.cause is Cause.MISSING_VERSION:
             yield from self._for_version(member, fault.name or "")
         elif fault.cause is Cause.MISSING_SYMBOL:
-            wanted = scope.strong(self._lacking(member))
+            wanted = self._lacking(member)
             for other in member.scope:
                 yield from self._better_copy(member, other, wanted) if other is not member else ()
             for name, found in self._providers(member, wanted):

@@ -48,17 +48,12 @@ def defined_by(file: ObjectFile, imports: Iterable[Import]) -> set[Import]:
     return {each for each in imports if find_symbol_by_name(elf, each.name, each.hash, each.version) is not None}
 
 
-def unmet(member: SharedObject) -> set[Import]:
-    """Those that no real file in its scope defines."""
-    left = imports_of(member.file)
-    for other in member.scope:
-        if left and other is not member:
-            left -= defined_by(other.file, left)
-    return left
-
-
-def strong(imports: Iterable[Import]) -> set[Import]:
-    return {each for each in imports if not each.is_weak}
+def unmet(member: SharedObject, imports: Iterable[Import]) -> Iterator[Import]:
+    """Those that no real file in its scope defines, by name."""
+    others = [other.file.elf for other in member.scope if other is not member]
+    for each in sorted(imports, key=lambda each: each.name):
+        if all(find_symbol_by_name(elf, each.name, each.hash, each.version) is None for elf in others):
+            yield each
 
 
 def usable_copies(image: Image, state: ProcessState, name: str) -> list[ObjectFile]:

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 SMALL_IMAGE = 200  # files; an audit of so few takes no time to speak of
 _QUICK_FIXES = 3
 _QUICK_LOADS, _THOROUGH_LOADS = 2, 16  # for each candidate
+_QUICK_PROBLEMS = 3  # failed lookups in one round
 _PER_KIND = 2
 _CONTEXTS = ("/vendor/etc/selinux/vendor_file_contexts", "/vendor/etc/selinux/nonplat_file_contexts")
 
@@ -105,6 +106,8 @@ class Search:
 
     def _steps(self, image: Image, trial: Trial, preferred: ChangeKind | None) -> list[Option]:
         """Each mends all the problems at hand, in one way as far as that goes."""
+        if not self._is_thorough and sum(1 for each in trial.request.failures if each.task) > _QUICK_PROBLEMS:
+            return []
         candidates = Candidates(image, trial, self._is_thorough)
         problems = []
         for fault, options in candidates.by_problem():
