@@ -8,6 +8,7 @@ from nsresolve.base.version import __version__
 if TYPE_CHECKING:
     from nsresolve.analysis.audit.model import AuditResult, Finding, Root, Rule, Severity
     from nsresolve.analysis.audit.run import audit
+    from nsresolve.analysis.diff import DiffResult, diff
     from nsresolve.analysis.explanation import Explanation
     from nsresolve.analysis.why import why
     from nsresolve.base.errors import Error, InputError
@@ -22,6 +23,7 @@ __all__ = [
     "RTLD",
     "AuditResult",
     "Cause",
+    "DiffResult",
     "Error",
     "Explanation",
     "Finding",
@@ -37,6 +39,7 @@ __all__ = [
     "UnknownError",
     "__version__",
     "audit",
+    "diff",
     "open_image",
     "why",
 ]
@@ -45,6 +48,7 @@ __all__ = [
 _HOMES = {
     "analysis.audit.model": ("AuditResult", "Finding", "Root", "Rule", "Severity"),
     "analysis.audit.run": ("audit",),
+    "analysis.diff": ("DiffResult", "diff"),
     "analysis.explanation": ("Explanation",),
     "analysis.why": ("why",),
     "base.errors": ("Error", "InputError"),

@@ -38,7 +38,7 @@ class Project(NamedTuple):
     target_sdk: int | None = None
     page_size: int | None = None
     baseline: str | None = None
-    fail_on: FailOn = FailOn.ERROR
+    fail_on: FailOn | None = None
     allow_unknown: bool = False
     ignore: tuple[Ignore, ...] = ()
 

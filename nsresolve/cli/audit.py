@@ -37,7 +37,8 @@ def command(
         str | None, typer.Option("--write-baseline", metavar="FILE", help="Accept all findings, and exit with 0.")
     ] = None,
     fail_on: Annotated[
-        FailOn | None, typer.Option("--fail-on", help="The least severity that fails. Unless given: error.")
+        FailOn | None,
+        typer.Option("--fail-on", help="The least severity that fails: error, or with a baseline warning."),
     ] = None,
     allow_unknown: Annotated[
         bool | None,
@@ -64,10 +65,11 @@ def command(
     # A baseline that is about to be written may well be missing, or hold a merge conflict.
     if baseline is None and not no_baseline and new_baseline is None:
         baseline = project.baseline
+    usual = FailOn.ERROR if baseline is None else FailOn.WARNING
     policy = Policy(
         None if baseline is None else read_baseline(baseline),
         project.ignore,
-        FailOn.NEVER if new_baseline is not None else fail_on or project.fail_on,
+        FailOn.NEVER if new_baseline is not None else fail_on or project.fail_on or usual,
         project.allow_unknown if allow_unknown is None else allow_unknown,
     )
     reports = plan_reports(form, file, further or ())

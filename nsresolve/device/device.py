@@ -103,6 +103,16 @@ class Device:
             return None
         return module
 
+    @cached_property
+    def missing_vndk(self) -> str | None:
+        """The VNDK module that the vendor asks for, if the image has no VNDK module at all."""
+        present = (*self._active, *(each.name for each in self.unreadable_apexes))
+        return (
+            None
+            if any(name.startswith("com.android.vndk.") for name in present) or not self._derives
+            else self._vndk_module
+        )
+
     def unreadable_apex(self, name_or_path: str) -> str | None:
         """The module that would provide a library or a dangling path, if it is there and cannot be read."""
         module = self._provider(name_or_path)

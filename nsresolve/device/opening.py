@@ -64,6 +64,12 @@ def open_device(
     if incomplete:
         notices.add("blob-tree", f"{_BLOB_TREE}, so a library that is not found may well be on the device")
     disk = mounts.root
+    if "vendor" in incomplete:
+        from nsresolve.device.stand_in_platform import built_from_source
+
+        if built := built_from_source(level, notices):
+            parts["vendor"] = parts["vendor"]._replace(root=Merged(parts["vendor"].root, built))
+            disk = mount(parts).root
     if not has_system:
         from nsresolve.device.stand_in_platform import stand_in_platform
 

@@ -79,6 +79,15 @@ def stand_in_platform(
     return StandInPlatform(_tree(files), reason)
 
 
+def built_from_source(level: int, notices: Notices) -> Node | None:
+    """Since the VNDK's end a vendor partition holds its own build of those libraries, which no blob tree has."""
+    if level <= names.LAST_VNDK:
+        return None
+    notices.add("vndk-built", "the libraries that used to be the VNDK are taken to be built into vendor, unverified")
+    libraries = [*names.vndk_sp(names.LAST_VNDK), *names.vndk_core(names.LAST_VNDK)]
+    return _tree({lib: _libraries(libraries, bits) for lib, bits in _LIB_FOLDERS.items()})
+
+
 def app_platform(level: int, abis: Iterable[str], vendors: Collection[str]) -> Node:
     """The root of a whole device that offers apps the NDK's libraries, and these of its vendor."""
     files: dict[str, Node] = {

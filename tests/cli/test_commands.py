@@ -196,3 +196,12 @@ def test_why_imports_nothing_heavy():
     run = subprocess.run([sys.executable, "-c", code, *WHY, "--demo"], capture_output=True, text=True, check=True)
     assert "nsresolve.linker.lookup" in run.stderr.split()
     assert {"lief", "elftools", "yaml", "rich", "pydantic", "multiprocessing"}.isdisjoint(run.stderr.split())
+
+
+def test_against_a_baseline_a_new_warning_fails(treble, cli, tmp_path):
+    treble.library("/vendor/lib64/libplugin.so", ["libdep.so"])
+    treble.library("/vendor/lib64/libdep.so")
+    assert cli("audit", treble.root, "--write-baseline", tmp_path / "b").status == 0
+    broken = ["audit", treble.root, "--remove", "/vendor/lib64/libdep.so"]
+    options = [], ["--baseline", tmp_path / "b"], ["--baseline", tmp_path / "b", "--fail-on", "error"]
+    assert [cli(*broken, *more).status for more in options] == [0, 1, 0]

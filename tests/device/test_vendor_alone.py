@@ -86,3 +86,11 @@ def test_blob_tree_adds_to_whole_partitions(blobs, tmp_path):
     device = open_device([blobs, dump.root])
     assert device.fs.file("/vendor/lib64/libblob.so") and device.fs.file("/vendor/bin/rild")
     assert device.has_system and not device.is_partial
+
+
+def test_blob_tree_after_the_vndk_has_those_libraries_built_into_vendor(blobs):
+    assert open_device([blobs], api=33).fs.file("/vendor/lib64/libutils.so") is None
+    device = open_device([blobs], api=35)
+    assert device.fs.file("/vendor/lib64/libutils.so").node.soname == "libutils.so"
+    assert device.fs.file("/vendor/lib64/libblob.so").node.size
+    assert "vndk-built" in notice_codes(device)

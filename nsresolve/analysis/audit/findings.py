@@ -9,6 +9,7 @@ from typing import NamedTuple
 from nsresolve.analysis.audit.jobs import AFTER_BOOT, Batch, Job, Outcome
 from nsresolve.analysis.audit.model import Finding, Rule, Severity
 from nsresolve.analysis.class_loader import public_libraries
+from nsresolve.analysis.library_index import copies_of
 from nsresolve.analysis.processes import is_vendors
 from nsresolve.analysis.services import boot_of
 from nsresolve.linker.faults import Cause, Fault
@@ -47,13 +48,17 @@ def findings_of(image: Image, batch: Batch, hinter: Hinter) -> tuple[Finding, ..
         findings.append(_finding(image, key, seen, chain, examples[key]))
 
     ranked = _ranked(image, _merged(_folded([*findings, *batch.findings])))
-    hinted = [finding for finding in ranked if (finding.rule, finding.subject) in examples][:_MAX_HINTED]
+    hinted = [finding for finding in ranked if (finding.rule, finding.subject) in examples]
+    hinted = [finding for finding in hinted if finding.rule is not Rule.MISSING_APEX][:_MAX_HINTED]
     hints = dict(zip(hinted, hinter([examples[each.rule, each.subject] for each in hinted]), strict=True))
     return tuple(replace(each, hints=(*each.hints, *hints[each])) if each in hints else each for each in ranked)
 
 
 def _key(image: Image, fault: Fault) -> Key:
     cause = fault.root_cause
+    vndk = image.device.missing_vndk if image.options.config is None else None
+    if vndk and _is_out_of_reach_in_vendor(image, cause):
+        return Rule.MISSING_APEX, vndk
     if cause.cause is Cause.NOT_FOUND:
         module = image.device.missing_apex(cause.name or "")
         if module and (module.startswith(_OPEN_TO_VENDORS) or not is_vendors(cause.needed_by or "")):
@@ -62,6 +67,17 @@ def _key(image: Image, fault: Fault) -> Key:
     if cause.cause in (Cause.MISSING_SYMBOL, Cause.MISSING_VERSION):
         return Rule(cause.cause.value), cause.name or ""
     return Rule(cause.cause.value), cause.path or ""
+
+
+def _is_out_of_reach_in_vendor(image: Image, fault: Fault) -> bool:
+    """Without a VNDK module, linkerconfig writes no namespace that could load from /vendor."""
+    if fault.cause is Cause.NOT_ACCESSIBLE:
+        return is_vendors(fault.path or "")
+    return (
+        fault.cause is Cause.NOT_FOUND
+        and not fault.needed_by
+        and any(is_vendors(entry.path) for entry in copies_of(image, fault.name or ""))
+    )
 
 
 def _example(seen: list[_Sighting], chain: Chain, fault: Fault) -> Job:
@@ -103,9 +119,9 @@ def _message(rule: Rule, subject: str, fault: Fault, faults: set[Fault]) -> str:
     places = ", ".join(sorted({each.root_cause.namespace or "" for each in faults}))
     match rule:
         case Rule.MISSING_APEX:
-            names = sorted({each.name or "" for each in faults})
+            names = sorted({basename(each.name or "") for each in faults})
             listed = ", ".join(names[:4]) + (f" and {len(names) - 4} more" if len(names) > 4 else "")
-            return f"the image lacks {subject}, which would provide {listed}"
+            return f"the image lacks {subject}, without which {listed} cannot be loaded"
         case Rule.NOT_FOUND:
             return f"{subject} is not found in {places}" + (f", needed by {by}" if by else "")
         case Rule.NOT_ACCESSIBLE:

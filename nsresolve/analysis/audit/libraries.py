@@ -70,8 +70,13 @@ def passthrough_hals(image: Image, arch: Arch, users: dict[str, set[str]]) -> It
             match = _PASSTHROUGH.fullmatch(basename(entry.path))
             if match and (partition == "system" or not _SAME_PROCESS.fullmatch(match[0])):
                 question = Question(entry.path, "default", section=section_name(setup), bits=arch.bits)
-                # Most are built for both bitnesses and served by a process of one.
-                certain = arch.name in users.get(f"{match[1]}.so", {arch.name})
+                # Most are built for both bitnesses and served by a process of one: the wider, if no program tells.
+                built = [
+                    each
+                    for each in image.architectures
+                    if image.device.fs.file(f"/{partition}/{each.lib}/hw/{match[0]}")
+                ]
+                certain = arch.name in users.get(f"{match[1]}.so", {built[0].name})
                 yield Job(entry.path, "passthrough", arch.name, question, certain)
 
 

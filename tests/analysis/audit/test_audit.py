@@ -4,6 +4,7 @@ import pytest
 
 import nsresolve
 from fixtures.device_builder import DeviceBuilder
+from fixtures.dumps import clean_dump
 from fixtures.elf_writer import build_elf, patch_header
 from nsresolve.analysis.audit import workers
 
@@ -250,3 +251,11 @@ def test_the_result_is_the_same_for_any_number_of_jobs(treble, monkeypatch):
     one, *others = (audit(treble, jobs) for jobs in (1, 2, 3, 7))
     assert len(one.findings) > 5
     assert others == [one] * 3
+
+
+def test_without_its_vndk_module_the_vendor_is_not_blamed(tmp_path):
+    dump = clean_dump(tmp_path)
+    dump.library("/vendor/lib64/libspare.so")
+    result = audit(dump, remove=["/system/apex/com.android.vndk.v33"])
+    assert [finding.id for finding in result.findings] == ["missing-apex:com.android.vndk.v33"]
+    assert {"/vendor/bin/rild", "/vendor/lib64/egl/libGLES_mali.so"} <= set(result.findings[0].affected)
