@@ -14,7 +14,12 @@ from nsresolve.elf import constants as c
 FUTURE_SDK = 10000
 """The target SDK of a process that has set none."""
 
-_DOC = "https://android.googlesource.com/platform/bionic/+/%s/android-changes-for-ndk-developers.md"
+_BIONIC = "https://android.googlesource.com/platform/bionic/+"
+_DOC = f"{_BIONIC}/%s/android-changes-for-ndk-developers.md"
+_GATED = (
+    "Warning: %(message)s and will not work when the app moves to API level %(gate)d or later ({link}) "
+    "(allowing for now because this app's target API level is still %(target)d)"
+)
 _MACHINES = {c.EM_386: "EM_386", c.EM_AARCH64: "EM_AARCH64", c.EM_ARM: "EM_ARM", c.EM_X86_64: "EM_X86_64"}
 _TAGS = frozenset({
     *range(c.DT_NEEDED, c.DT_RPATH), *range(c.DT_SYMBOLIC, c.DT_FLAGS + 1), c.DT_PREINIT_ARRAY, c.DT_PREINIT_ARRAYSZ,
@@ -36,6 +41,7 @@ _UNDERALIGNED = 'error: "%(path)s": executable\'s TLS segment is underaligned: a
 class Behaviour(NamedTuple):
     # Choosing and reading the configuration
     reads_ld_config_file_variable: bool = False
+    secure_mode_drops_ld_config_file: bool = False
     reads_variant_configs: bool = False
     """ld.config.<abi>.txt and ld.config.<VNDK version>.txt."""
     reads_generated_config: bool = False
@@ -66,8 +72,8 @@ class Behaviour(NamedTuple):
     icu_apex: str | None = None
     sanitizer_path_skips_loaded: bool = False
     zip_uses_page_size: bool = False
-    logs_inaccessible_as_warning: bool = False
     replaces_anonymous_namespace: bool = False
+    """And has ANDROID_NAMESPACE_TYPE_ALSO_USED_AS_ANONYMOUS."""
     links_all_libraries: bool = False
 
     # ELF checks
@@ -86,6 +92,9 @@ class Behaviour(NamedTuple):
     tls: Literal["unknown", "refused", "strict", "supported"] = "unknown"
     """`strict` also refuses a TLS symbol in a relocation that is not for TLS."""
     tls_alignment_counts_skew: bool = False
+    tls_alignment_may_be_zero: bool = False
+    looks_up_local_tls: bool = False
+    """By name, like any other symbol, before it objects that the symbol is local."""
     riscv_has_tlsdesc: bool = False
     extra_relocations: dict[str, frozenset[int]] = {  # noqa: RUF012
         **_OLD_RELOCATIONS,
@@ -162,10 +171,7 @@ _CHANGES: dict[Release, dict[str, Any]] = {
         known_tags=_TAGS_9,
         tls="refused",
         dlsym_skips_group_of_global_caller=False,
-        gated_warning=(
-            "Warning: %(message)s and will not work when the app moves to API level %(gate)d or later "
-            "(%(doc)s#%(anchor)s) (allowing for now because this app's target API level is still %(target)d)"
-        ),
+        gated_warning=_GATED.format(link=f"{_BIONIC}/master/%(anchor)s"),
         config_error='Warning: couldn\'t read "%s" for "%s" (using default configuration instead): %s',
         not_a_directory='Warning: "%s" is not a directory (ignoring)',
         ignoring=" (ignoring)",
@@ -194,6 +200,7 @@ _CHANGES: dict[Release, dict[str, Any]] = {
         wrong_machine='"%(path)s" is for %(found_name)s (%(found)d) instead of %(wanted_name)s (%(wanted)d)',
     ),
     Release.ANDROID_11_EARLY: dict(
+        secure_mode_drops_ld_config_file=True,
         reads_generated_config=True,
         apex_etc_config="below bin",
         path_variables=("LIB", "SDK_VER", "VNDK_VER", "VNDK_APEX_VER"),
@@ -206,6 +213,7 @@ _CHANGES: dict[Release, dict[str, Any]] = {
         known_tags=_TAGS_10 | {c.DT_RELR, c.DT_RELRSZ, c.DT_RELRENT},
         checks_versions_before_linking=True,
         tls="supported",
+        looks_up_local_tls=True,
         extra_relocations={},
         secondary_members_expose_children=False,
         names_requester=True,
@@ -223,10 +231,12 @@ _CHANGES: dict[Release, dict[str, Any]] = {
         shares_globals="on discovery",
         exempt_list_can_be_disabled=False,
         known_arm64_tags=_BRANCH_PROTECTION_TAGS,
+        gated_warning=_GATED.format(link="%(doc)s#%(anchor)s"),
         config_error="Warning: couldn't read '%s' for '%s' (using default configuration instead): %s",
     ),
     Release.ANDROID_13: dict(
         apex_etc_config="never",
+        looks_up_local_tls=False,
         known_flags_1=Behaviour().known_flags_1 | c.DF_1_ORIGIN,
         local_tls_section=(
             'unexpected TLS reference to local section in "%(path)s": sym type %(symbol_type)d, rel type %(type)d'
@@ -241,11 +251,12 @@ _CHANGES: dict[Release, dict[str, Any]] = {
     Release.ANDROID_14_QPR3: dict(checks_padding_note=True),
     Release.ANDROID_15: dict(
         tls_alignment_counts_skew=True,
+        tls_alignment_may_be_zero=True,
         riscv_has_tlsdesc=True,
         not_pie="error: %(path)s: Android only supports position-independent executables (-fPIE)",
         tls_underaligned=_UNDERALIGNED + " (skew %(skew)d), needs to be at least %(minimum)d for %(arch)s Bionic",
     ),
-    Release.ANDROID_15_QPR1: dict(checks_page_alignment=True, logs_inaccessible_as_warning=True),
+    Release.ANDROID_15_QPR1: dict(checks_page_alignment=True),
     Release.ANDROID_15_QPR2: dict(has_16k_compat_mode=True),
     Release.ANDROID_16: dict(
         checks_note_bounds=True,

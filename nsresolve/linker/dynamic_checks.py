@@ -15,9 +15,10 @@ _RELA_TAGS = {
     c.DT_ANDROID_RELA: "ANDROID_RELA",
     c.DT_ANDROID_RELASZ: "ANDROID_RELASZ",
 }
+_UNUSED_TAGS = {64: (c.DT_RELENT, c.DT_RELCOUNT), 32: (c.DT_RELAENT, c.DT_RELACOUNT)}
 _CHECKED_TAGS = frozenset({
     *_REL_TAGS, *_RELA_TAGS, c.DT_GNU_HASH, c.DT_SYMENT, c.DT_RELAENT, c.DT_RELENT, c.DT_RELRENT,
-    c.DT_ANDROID_RELRENT, c.DT_PLTREL, c.DT_TEXTREL, c.DT_FLAGS, c.DT_FLAGS_1,
+    c.DT_ANDROID_RELRENT, c.DT_PLTREL, c.DT_TEXTREL, c.DT_FLAGS, c.DT_FLAGS_1, c.DT_RELCOUNT, c.DT_RELACOUNT,
 })  # fmt: skip
 
 
@@ -31,7 +32,8 @@ def prelink_objections(path: str, layout: Layout, machine: Machine) -> Iterator[
     if layout.segment(c.PT_DYNAMIC) is None:
         yield Objection("dynamic", f'missing PT_DYNAMIC in "{path}"')
     tls = layout.segment(c.PT_TLS)
-    if tls and behaviour.tls in ("strict", "supported") and tls.align.bit_count() > 1:
+    fewest_bits = 0 if behaviour.tls_alignment_may_be_zero else 1
+    if tls and behaviour.tls in ("strict", "supported") and not fewest_bits <= tls.align.bit_count() <= 1:
         yield Objection("tls", f'TLS segment alignment in "{path}" is not a power of 2: {tls.align}')
     if layout.damage:
         yield Objection("corrupt", crash_message(path, layout.damage))
@@ -60,15 +62,17 @@ def _known_entry(path: str, tag: int, value: int, layout: Layout, machine: Machi
     bits = machine.arch.bits
     wide = bits == 64
     foreign = _REL_TAGS if wide else _RELA_TAGS
+    if tag in _UNUSED_TAGS[bits]:
+        return _unknown_entry(path, tag, value, machine)
     if tag in foreign:
         message = f'unsupported DT_{foreign[tag]} in "{path}"'
     elif tag == c.DT_GNU_HASH and (layout.bloom_words or 0).bit_count() > 1:
         message = f'invalid maskwords for gnu_hash = {layout.bloom_words:#x}, in "{path}" expecting power to two'
     elif tag == c.DT_SYMENT and value != SYMBOL_SIZE[bits]:
         message = f'invalid DT_SYMENT: {value} in "{path}"'
-    elif (tag, wide) == (c.DT_RELAENT, True) and value != 24:
+    elif tag == c.DT_RELAENT and value != 24:
         message = f"invalid DT_RELAENT: {value}"
-    elif (tag, wide) == (c.DT_RELENT, False) and value != 8:
+    elif tag == c.DT_RELENT and value != 8:
         message = f"invalid DT_RELENT: {value}"
     elif tag in (c.DT_RELRENT, c.DT_ANDROID_RELRENT) and value != bits // 8:
         message = f"invalid DT_RELRENT: {value}"

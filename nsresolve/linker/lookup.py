@@ -31,10 +31,14 @@ Outcome = SharedObject | Placement | Fault
 
 class Lookup:
     def __init__(
-        self, state: ProcessState, nested_request: Callable[[Task, Namespace], Outcome | None] | None = None
+        self,
+        state: ProcessState,
+        nested_request: Callable[[Task, Namespace], Outcome | None] | None = None,
+        supplied: ObjectFile | Fault | None = None,
     ) -> None:
+        """`supplied` is what the caller of dlopen has opened itself. It takes the place of the search for the root."""
         self._state, self._behaviour, self._files = state, state.behaviour, state.linker.files
-        self._nested_request = nested_request
+        self._nested_request, self._supplied = nested_request, supplied
 
     def find_library_internal(self, task: Task, follow_links: bool = True) -> Outcome:
         namespace = task.namespace
@@ -100,7 +104,12 @@ class Lookup:
 
     def load_library(self, namespace: Namespace, task: Task, follow_links: bool) -> Outcome | None:
         """One attempt in one namespace. None if no file opens."""
-        file = self.open_library(namespace, task)
+        if self._supplied is None or task.is_dt_needed:
+            file = self.open_library(namespace, task)
+        elif isinstance(self._supplied, Fault):
+            return self._supplied
+        else:
+            file = self._supplied
         if file is None:
             return None
         task.opened += (file,)

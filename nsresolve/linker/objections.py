@@ -36,6 +36,8 @@ class Objection(NamedTuple):
     """The target SDK from which this is an error. Below it the linker warns."""
     warning: str | None = None
     """The message as a warning, where that is worded differently."""
+    logged: bool = True
+    """False where the linker lets an older target pass without a word."""
 
     def as_warning(self, behaviour: Behaviour, target_sdk: int) -> str:
         message = self.warning or self.message

@@ -9,6 +9,7 @@ from nsresolve.config.model import LinkConfig
 from nsresolve.config.spelling import did_you_mean
 from nsresolve.linker import runtime_namespaces
 from nsresolve.linker.behaviour import FUTURE_SDK
+from nsresolve.linker.descriptor import supplied_file
 from nsresolve.linker.dlopen import dlopen_task
 from nsresolve.linker.dlsym import do_dlsym
 from nsresolve.linker.faults import Cause, Fault, LinkError, error_for
@@ -19,6 +20,11 @@ from nsresolve.linker.request import Request
 from nsresolve.linker.state import ProcessState
 
 ANONYMOUS = "(anonymous)"
+_ANONYMOUS_IS_SET = (
+    'failed to set namespace: [name="%s", ld_library_path="%s", default_library_paths="%s" permitted_paths="%s"] '
+    "as the anonymous namespace"
+)
+_FD_OFFSET, _FORCE_LOAD, _NAMESPACE = 0x20, 0x40, 0x200  # ANDROID_DLEXT_*
 
 
 def named_namespace(state: ProcessState, name: str) -> Namespace:
@@ -40,6 +46,14 @@ def _bad_argument(function: str, message: str) -> LinkError:
 def _items(values: Iterable[str]) -> list[str]:
     """A list, or the colon-separated string that the C functions take."""
     return values.split(":") if isinstance(values, str) else list(values)
+
+
+def _link(function: str, source: str, target: Namespace, names: Iterable[str], allow_all: bool = False) -> LinkConfig:
+    sonames = tuple(filter(None, _items(names)))
+    if not sonames and not allow_all:
+        pair = f'"{source}"->"{target.printed_name}"'
+        raise _bad_argument(function, f"error linking namespaces {pair}: the list of shared libraries is empty.")
+    return LinkConfig(target.name, sonames, allow_all)
 
 
 class Process:
@@ -92,20 +106,31 @@ class Process:
         caller: SharedObject | None = None,
         *,
         force_load: bool = False,
+        library_fd: str | None = None,
+        library_fd_offset: int = 0,
     ) -> SharedObject:
-        """`namespace` defaults to the caller's, and `caller` to the executable."""
-        state, caller = self._state, self._caller(caller)
-        start = caller.primary if namespace is None else named_namespace(state, namespace)
+        """`namespace` defaults to the caller's, and `caller` to the executable; in `(anonymous)`, to no known object.
+
+        `library_fd` is the device path of a file that the caller has opened, as for ANDROID_DLEXT_USE_LIBRARY_FD.
+        """
+        state = self._state
+        start = self._caller(caller).primary if namespace is None else named_namespace(state, namespace)
+        caller = None if caller is None and namespace == ANONYMOUS else self._caller(caller)
         try:
             flags = RTLD(flags)
         except ValueError:
             raise _bad_argument("dlopen", f"invalid flags to dlopen: {flags:x}") from None
+        if library_fd_offset and library_fd is None:
+            extended = _FD_OFFSET | _FORCE_LOAD * force_load | _NAMESPACE * (namespace not in (None, ANONYMOUS))
+            combination = "ANDROID_DLEXT_USE_LIBRARY_FD_OFFSET without ANDROID_DLEXT_USE_LIBRARY_FD"
+            raise _bad_argument("dlopen", f"invalid extended flag combination ({combination}): {extended:#x}")
         member = state.objects[0]
         if name is not None:
             task = dlopen_task(state, name, start, caller)
             task.force_load = force_load
+            supplied = None if library_fd is None else supplied_file(state.linker, name, library_fd, library_fd_offset)
             request = Request(state, flags)
-            request.open(task)
+            request.open(task, supplied=supplied)
             if request.failures:
                 fault = request.failures[0].fault
                 raise error_for(fault, fault.call_line())
@@ -154,12 +179,8 @@ class Process:
         """Return its name. `parent` defaults to `default`."""
         state = self._state
         first, search, permitted = map(_items, (ld_library_paths, search_paths, permitted_paths))
-        if also_anonymous and state.anonymous is not state.default:
-            raise _bad_argument(
-                "android_create_namespace",
-                f'failed to set namespace: [name="{name}", ld_library_path="{":".join(first)}", default_library_paths='
-                f'"{":".join(search)}" permitted_paths="{":".join(permitted)}"] as the anonymous namespace',
-            )
+        if also_anonymous and not state.behaviour.replaces_anonymous_namespace:
+            raise InputError("a namespace that is also the anonymous one needs Android 11 or later")
         namespace = runtime_namespaces.create_namespace(
             state,
             name,
@@ -171,6 +192,11 @@ class Process:
             shared=shared,
             exempt_list=exempt_list,
         )
+        if also_anonymous and state.anonymous is not state.default:
+            runtime_namespaces.discard_namespace(state, namespace)
+            rules = namespace.rules
+            lists = map(":".join, (namespace.ld_library_paths, rules.search_paths, rules.permitted_paths))
+            raise _bad_argument("android_create_namespace", _ANONYMOUS_IS_SET % (name, *lists))
         if also_anonymous:
             state.anonymous = namespace
         return name
@@ -186,25 +212,18 @@ class Process:
         if allow_all and target is None:
             raise _bad_argument("android_link_namespaces_all_libs", "error linking namespaces: namespace_to is null.")
         other = state.default if target is None else named_namespace(state, target)
-        self._link("android_link_namespaces", origin, other, shared_libs, allow_all)
+        link = _link("android_link_namespaces", origin.printed_name, other, shared_libs, allow_all)
+        runtime_namespaces.link_namespaces(origin, other, link)
 
     def init_anonymous_namespace(self, shared_libs: Iterable[str], search_paths: Iterable[str]) -> None:
         """Make the namespace `(anonymous)`, which serves callers that lie in no known object."""
         state, function = self._state, "android_init_anonymous_namespace"
         if state.anonymous is not state.default and not state.behaviour.replaces_anonymous_namespace:
             raise _bad_argument(function, "anonymous namespace has already been initialized.")
-        paths = _items(search_paths)
+        link, paths = _link(function, ANONYMOUS, state.default, shared_libs), _items(search_paths)
         namespace = runtime_namespaces.create_namespace(state, ANONYMOUS, state.default, search_paths=paths)
-        self._link(function, namespace, state.default, shared_libs, False)
+        runtime_namespaces.link_namespaces(namespace, state.default, link)
         state.anonymous = namespace
-
-    @staticmethod
-    def _link(function: str, source: Namespace, target: Namespace, names: Iterable[str], allow_all: bool) -> None:
-        sonames = tuple(filter(None, _items(names)))
-        if not sonames and not allow_all:
-            pair = f'"{source.printed_name}"->"{target.printed_name}"'
-            raise _bad_argument(function, f"error linking namespaces {pair}: the list of shared libraries is empty.")
-        runtime_namespaces.link_namespaces(source, target, LinkConfig(target.name, sonames, allow_all))
 
     def _holds(self, member: SharedObject) -> bool:
         return member in self._state.objects or member in self._state.residents

@@ -110,6 +110,6 @@ def _notes(path: str, layout: Layout, machine: Machine) -> Iterator[Objection]:
         for index, note in enumerate(layout.segments):
             cut_short = note.offset + note.filesz > layout.size or note.filesz != note.memsz
             if note.type == c.PT_NOTE and note.memsz and cut_short:
-                yield Objection("note", f'"{path}": ELF note (phdr {index}) runs off end of file', 37)
+                yield Objection("note", f'"{path}": ELF note (phdr {index}) runs off end of file', 37, logged=False)
     if layout.padding_note_size not in (None, 4):
         yield Objection("note", machine.behaviour.padding_note % (path, layout.padding_note_size))

@@ -13,6 +13,17 @@ from nsresolve.linker.namespace import SharedObject
 from nsresolve.linker.objections import Machine
 from nsresolve.linker.symbol_lookup import Definition, requested_version, resolve_reference, version_index
 
+# The linker takes these for TLS relocations and checks their symbols, and then has no code to apply them.
+_UNAPPLIED_DESCRIPTORS = {"arm": 13, "x86": 41, "x86_64": 36}
+
+
+def _judged_as_tls(machine: Machine) -> frozenset[int]:
+    behaviour, arch, _ = machine
+    if behaviour.tls in ("unknown", "refused"):
+        return frozenset()
+    descriptor = arch.tls_descriptor_relocation or _UNAPPLIED_DESCRIPTORS[arch.name]
+    return arch.tls_module_relocations | {arch.tls_offset_relocation, descriptor}
+
 
 def tls_relocation_types(machine: Machine) -> frozenset[int]:
     behaviour, arch, _ = machine
@@ -33,8 +44,10 @@ class Relocator:
         self._member, self._scope, self._has_static_tls = member, scope, has_static_tls
         self._elf, self._path = member.file.elf, member.path
         self._behaviour, self._arch, _ = machine = member.file.machine
-        self._extra_types = self._behaviour.extra_relocations.get(self._arch.name, frozenset())
-        self._tls_types = tls_relocation_types(machine)
+        self._extra_types = tls_relocation_types(machine).union(
+            self._behaviour.extra_relocations.get(self._arch.name, ())
+        )
+        self._tls_types = _judged_as_tls(machine)
 
     def faults(self, relocations: Iterable[Relocation]) -> Iterator[Fault]:
         for relocation in relocations:
@@ -54,7 +67,8 @@ class Relocator:
             return self._member.rejection("corrupt", crash_message(self._path, "a relocation names no existing symbol"))
 
         binding = self._elf.symbols.infos[index] >> 4
-        if is_tls and binding == c.STB_LOCAL:
+        is_local_tls = is_tls and binding == c.STB_LOCAL
+        if is_local_tls and not self._behaviour.looks_up_local_tls:
             return self._local_tls(relocation)
         if (number := version_index(self._elf, index)) and number not in self._elf.versions:
             message = f'cannot find verneed/verdef for version index={number} referenced by symbol "%s" at "%s"'
@@ -62,8 +76,10 @@ class Relocator:
         found = resolve_reference(self._member, index, self._scope)
         if found is None:
             return self._check_weak(relocation) if binding == c.STB_WEAK else self._missing(index)
+        if is_local_tls:
+            return self._local_tls(relocation)
         if found.symbol is None:
-            return None if is_tls else self._check_type(relocation)
+            return self._check_type(relocation)
         if is_tls:
             return self._check_tls(relocation, self._name(index), found)
         return self._check_plain_use(index, found) or self._check_type(relocation)
@@ -87,7 +103,7 @@ class Relocator:
 
     def _check_weak(self, relocation: Relocation) -> Fault | None:
         if relocation.type in self._arch.ordinary_relocations or relocation.type in self._tls_types:
-            return None
+            return self._check_type(relocation)
         wording = self._behaviour.unknown_weak_relocation
         is_absolute = self._arch.name == "arm64" and relocation.type in (258, 259)
         if wording and not is_absolute:
@@ -112,6 +128,9 @@ class Relocator:
 
     def _check_tls(self, relocation: Relocation, name: str | None, found: Definition) -> Fault | None:
         provider, shown = found.provider, "(null)" if name is None else name
+        if name is None and not provider.file.has_tls and self._behaviour.tls == "strict":
+            cause = "a TLS relocation refers to a TLS segment that it lacks"
+            return self._member.rejection("corrupt", crash_message(self._path, cause))
         problems = []
         if not provider.file.has_tls:
             problems.append(f'TLS relocation refers to symbol "{shown}" in solib "{provider.path}" with no TLS segment')
@@ -122,7 +141,7 @@ class Relocator:
         if relocation.type == self._arch.tls_offset_relocation and not self._has_static_tls(provider):
             where = f'in dlopened "{provider.path}" referenced from "{self._path}"'
             problems.append(f'TLS symbol "{shown}" {where} using IE access model')
-        return self._member.rejection("tls", problems[0]) if problems else None
+        return self._member.rejection("tls", problems[0]) if problems else self._check_type(relocation)
 
 
 def _is_tls_symbol(found: Definition) -> bool:

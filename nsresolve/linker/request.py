@@ -11,12 +11,20 @@ from nsresolve.linker.groups import local_group, own_group
 from nsresolve.linker.link_image import cfi_fault, link_image
 from nsresolve.linker.lookup import Lookup, Placement
 from nsresolve.linker.namespace import Namespace, SharedObject
+from nsresolve.linker.object_file import ObjectFile
 from nsresolve.linker.objections import Objection
 from nsresolve.linker.paths import basename
 from nsresolve.linker.state import ProcessState
 from nsresolve.linker.task import Task
 
-MAX_NESTING = 100  # of Android 8.0's requests within requests
+# Android 8 nests a request for each link that it crosses. The work grows with the square of the depth, and in 8.0,
+# which tries the next link after any failure, it can grow exponentially.
+MAX_NESTING = 64
+MAX_FAILED_NESTINGS = 500
+_NESTING_NOTICE = (
+    "nesting-limit",
+    "a load crosses too many links to follow as Android 8 does, so its order is in part that of Android 9",
+)
 
 
 class Failure(NamedTuple):
@@ -57,6 +65,10 @@ class Request:
         self.preloads: Sequence[Task] = ()
         self._unlinkable: set[SharedObject] = set()
         self._early_globals: list[SharedObject] | None = None
+        self._supplied: ObjectFile | Fault | None = None
+        self._outermost: Request | None = None
+        self._own: set[SharedObject] = set()
+        self._failed_nestings = 0
 
     def start(self, executable: SharedObject, preloads: Sequence[str]) -> None:
         self._executable = self.root = executable
@@ -64,7 +76,8 @@ class Request:
         self.preloads = self.tasks[: len(preloads)]
         self._find_libraries(executable.primary)
 
-    def open(self, task: Task, follow_links: bool = True) -> None:
+    def open(self, task: Task, follow_links: bool = True, supplied: ObjectFile | Fault | None = None) -> None:
+        self._supplied = supplied
         task.no_load = RTLD.NOLOAD in self._flags
         if self._trace and task.events is None:
             task.events = []
@@ -85,7 +98,7 @@ class Request:
                 break
         if self.failures:
             self.roll_back()
-        else:
+        elif not self._depth:
             self._count_references(+1)
 
     def _phases(self, follow_links: bool) -> Iterator[Failure]:
@@ -102,7 +115,8 @@ class Request:
             for member in self.new:
                 self._share_if_global(member)
         for root in self._group_roots():
-            yield from self._link_group(root)
+            if root.group_root is None:  # else an earlier group held it, and with it all of its own
+                yield from self._link_group(root)
         if self._executable:
             for member in (self._executable, *self.new):
                 if member not in self._unlinkable and (fault := cfi_fault(member, self.state)):
@@ -116,8 +130,8 @@ class Request:
         self.tasks += tasks
 
     def _discover(self, follow_links: bool) -> Iterator[Failure]:
-        nests = self._behaviour.crossing_a_link == "nested request" and self._depth < MAX_NESTING
-        lookup = Lookup(self.state, self._nested_request if nests else None)
+        nests = self._behaviour.crossing_a_link == "nested request" and self._may_nest()
+        lookup = Lookup(self.state, self._nested_request if nests else None, self._supplied)
         shares_at_once = self._executable is not None and self._behaviour.shares_globals == "on discovery"
         for position, task in enumerate(self.tasks):  # the list grows
             outcome = lookup.find_library_internal(task, follow_links or task.is_dt_needed)
@@ -147,6 +161,8 @@ class Request:
         placement.namespace.add(member)
         self.state.objects.append(member)
         self.new.append(member)
+        if self._depth:
+            self._own.add(member)
         self._add_tasks(member, self.state.dependencies(member))
         return member
 
@@ -155,15 +171,24 @@ class Request:
             for namespace in self.state.namespaces:
                 namespace.share(member)
 
+    def _may_nest(self) -> bool:
+        if self._depth < MAX_NESTING and (self._outermost or self)._failed_nestings < MAX_FAILED_NESTINGS:
+            return True
+        self.state.linker.notices.add(*_NESTING_NOTICE)
+        return False
+
     def _nested_request(self, task: Task, namespace: Namespace) -> SharedObject | Fault | None:
         """Android 8.0 loads and links whatever is behind a link on the spot."""
         inner = Request(self.state, self._flags, trace=self._trace, depth=self._depth + 1)
+        outermost = inner._outermost = self._outermost or self
         inner_task = Task(task.name, task.requester, namespace, False)
         inner_task.events = task.events
-        inner.open(inner_task, follow_links=False)
+        supplied = None if task.is_dt_needed else self._supplied
+        inner.open(inner_task, follow_links=False, supplied=supplied)
         if inner.failures:
+            outermost._failed_nestings += bool(inner.new)
             fault = inner.failures[0].fault
-            return None if fault is inner_task.fault and not inner_task.opened else fault
+            return None if fault is inner_task.fault and not inner_task.opened and fault is not supplied else fault
         assert inner.root is not None
         if inner_task.is_new:
             inner.root.loaded_by = task.requester if task.is_dt_needed else None
@@ -175,20 +200,29 @@ class Request:
         if self.root is None or self.root.group_root is not None:
             return []
         if self._behaviour.crossing_a_link == "linked first":
-            return _foreign_parts_first(self.root)
+            if order := _foreign_parts_first(self.root):
+                return order
+            self.state.linker.notices.add(*_NESTING_NOTICE)
         roots = {self.root: None}
         for task in self.tasks:
             if task.result and task.result.group_root is None and task.result.primary is not task.namespace:
                 roots[task.result] = None
-        return list(roots)
+        return [root for root in roots if not self._is_left_to_outer_request(root)]
+
+    def _is_left_to_outer_request(self, member: SharedObject) -> bool:
+        """A nested request can reach, through a cycle, an object whose dependencies are still being found."""
+        return self._depth > 0 and member not in self._own
 
     def _link_group(self, root: SharedObject) -> Iterator[Failure]:
         namespace = root.primary
         group = local_group(root, namespace, self._behaviour)
-        scope = (namespace.global_group() if self._early_globals is None else self._early_globals) + group
+        early = self._early_globals if root is self.root else None
+        scope = (namespace.global_group() if early is None else early) + group
         tls_in_scope = any(member.file.has_tls for member in scope)
         for member in group:
             if member.group_root is not None or member.primary is not namespace:
+                continue
+            if self._depth and self._is_left_to_outer_request(member):
                 continue
             member.group_root, member.scope, member.linked_for_sdk = root, scope, self.state.target_sdk
             if member in self._unlinkable:
@@ -200,23 +234,25 @@ class Request:
 
     def _count_references(self, change: int) -> None:
         """A group is held by each edge that comes into it from another."""
-        for task in self.tasks:
+        for task in self.all_tasks() if self.nested else self.tasks:
             group = task.result.group_root if task.result else None
             if group and task.is_dt_needed and task.requester and task.requester.group_root is not group:
                 group.references += change
 
     def roll_back(self) -> None:
         """Take the new objects out of the process. They keep their edges, for whoever explains the failure."""
+        if not self.failures and not self._depth:
+            self._count_references(-1)
         for request in reversed(self.nested):
             request.roll_back()
-        if not self.failures:
-            self._count_references(-1)
         self.state.remove(self.new)
 
 
 def prelink_image(member: SharedObject, state: ProcessState) -> Fault | None:
     if fault := state.enforce(member, member.file.prelink_objections()):
         return fault
+    if member.runpath is not None and member.file.names.runpath != member.file.discovered.runpath:
+        member.runpath = None
     soname = member.file.soname
     if not soname and state.target_sdk < 23 and not member.is_executable:
         soname = basename(member.path)
@@ -228,8 +264,8 @@ def prelink_image(member: SharedObject, state: ProcessState) -> Fault | None:
     return None
 
 
-def _foreign_parts_first(root: SharedObject) -> list[SharedObject]:
-    """Android 8.1 links what lies behind each link before the group that needs it."""
+def _foreign_parts_first(root: SharedObject) -> list[SharedObject] | None:
+    """Android 8.1 links what lies behind each link before the group that needs it. None if that nests too deep."""
     order: list[SharedObject] = []
     seen = {root}
     stack = [(root, _unlinked_across_links(root))]
@@ -237,6 +273,8 @@ def _foreign_parts_first(root: SharedObject) -> list[SharedObject]:
         following = next((member for member in stack[-1][1] if member not in seen), None)
         if following is None:
             order.append(stack.pop()[0])
+        elif len(stack) > MAX_NESTING:
+            return None
         else:
             seen.add(following)
             stack.append((following, _unlinked_across_links(following)))

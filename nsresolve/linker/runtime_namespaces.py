@@ -44,5 +44,12 @@ def create_namespace(
     return namespace
 
 
+def discard_namespace(state: ProcessState, namespace: Namespace) -> None:
+    """Take back one that has just been created."""
+    state.namespaces.remove(namespace)
+    for member in namespace.members:
+        member.secondary.remove(namespace)
+
+
 def link_namespaces(source: Namespace, target: Namespace, link: LinkConfig) -> None:
     source.links.append(Link(target, frozenset(link.shared_libs), link))

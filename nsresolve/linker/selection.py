@@ -42,8 +42,8 @@ def choose(linker: Linker, executable: str, env: Mapping[str, str], sanitizer: S
     version_file = f"{dirname(executable)}/.version"
     if section.enable_target_sdk_version and (text := linker.fs.read_text(version_file)) is not None:
         text = text.strip(" \t\n\r\v\f")
-        if re.fullmatch(r"\+?0*[1-9][0-9]{0,8}", text):
-            target_sdk = int(text)
+        if re.fullmatch(r"\+?0*[1-9][0-9]{0,9}", text) and int(text[-10:]) < 1 << 31:
+            target_sdk = int(text[-10:])
         else:
             error = f'invalid version "{version_file}": "{text}"'
     if error:

@@ -44,9 +44,19 @@ def executable_fault(executable: SharedObject, argv0: str, state: ProcessState) 
 
 
 def start_process(
-    linker: Linker, file: ObjectFile, argv0: str, env: Mapping[str, str], keep_going: bool = False, trace: bool = False
+    linker: Linker,
+    file: ObjectFile,
+    argv0: str,
+    env: Mapping[str, str],
+    keep_going: bool = False,
+    trace: bool = False,
+    secure: bool = False,
 ) -> Request:
+    """`secure` is AT_SECURE, which the kernel sets for a setuid program and on most changes of SELinux domain."""
     env = {**env, **linker.env}
+    if secure:
+        kept = () if linker.behaviour.secure_mode_drops_ld_config_file else ("LD_CONFIG_FILE",)
+        env = {name: env[name] for name in kept if name in env}
     state = ProcessState(linker, linker.setup_for(file, env)[0])
     request = Request(state, RTLD.GLOBAL, keep_going, trace)
     executable = new_executable(file, state)
@@ -92,13 +102,15 @@ def _preloads(linker: Linker, env: Mapping[str, str]) -> list[str]:
 def _run(request: Request, executable: SharedObject, env: Mapping[str, str]) -> None:
     state = request.state
     loader, vdso = state.residents
-    state.default.set_members([loader, executable, vdso])
+    state.default.set_members([loader, executable, vdso] if state.behaviour.shares_vdso else [loader, executable])
     state.default.ld_library_paths = state.resolve(env.get("LD_LIBRARY_PATH", "").split(":"))
     state.objects.append(executable)
     if state.behaviour.shares_globals != "never":
         for namespace in state.namespaces:
             namespace.share(executable)
     request.start(executable, _preloads(state.linker, env))
+    if not state.behaviour.shares_vdso:
+        state.default.add(vdso)
     if not request.failures:
         state.startup = frozenset(state.objects)
         call_constructors(executable, state)

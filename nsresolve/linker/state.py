@@ -41,14 +41,14 @@ class ProcessState:
         self.residents = loader, vdso
         for resident in self.residents:
             resident.group_root, resident.constructed, resident.linked_for_sdk = resident, True, self.target_sdk
-            for namespace in self.namespaces if resident is loader or self.behaviour.shares_vdso else [self.default]:
+            for namespace in self.namespaces if resident is loader or self.behaviour.shares_vdso else ():
                 namespace.add(resident)
 
     def resolve(self, paths: Iterable[str]) -> tuple[str, ...]:
         return resolve_directories(paths, self.linker.fs, self.behaviour, self.log)
 
     def runpath(self, owner: SharedObject) -> tuple[str, ...]:
-        text = owner.file.names.runpath
+        text = (owner.file.names if owner.group_root or owner.is_executable else owner.file.discovered).runpath
         if not text:
             return ()
         if owner.runpath is None:
@@ -74,7 +74,8 @@ class ProcessState:
         return self.startup is None or member in self.startup
 
     def warn(self, objection: Objection) -> None:
-        self.log.append(objection.as_warning(self.behaviour, self.target_sdk))
+        if objection.logged:
+            self.log.append(objection.as_warning(self.behaviour, self.target_sdk))
 
     def first_refusal(self, objections: Iterable[Objection]) -> Objection | None:
         """The objections before it become warnings."""
