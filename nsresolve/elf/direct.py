@@ -10,8 +10,8 @@ from nsresolve.elf.direct_layout import read_layout
 from nsresolve.elf.file import Bytes, CorruptElfError, ElfFile, Source
 from nsresolve.elf.hash_tables import GnuHash, SysvHash
 from nsresolve.elf.layout import SYMBOL_SIZE, Layout, file_offset
-from nsresolve.elf.packed import packed_infos, packed_types
-from nsresolve.elf.relocations import Relocation, distinct, plain_infos, plain_types, table_locations
+from nsresolve.elf.packed import packed_infos, packed_outline
+from nsresolve.elf.relocations import Outline, Relocation, distinct, plain_infos, plain_outline, table_locations
 from nsresolve.elf.symbols import SymbolTable
 
 MAX_TABLE = 256 << 20  # far above any real library's; a size field of a corrupt one may claim anything
@@ -121,8 +121,10 @@ class DirectElfFile(ElfFile):
         ]
         return distinct(tables, bits)
 
-    def _read_relocation_types(self) -> frozenset[int]:
-        types: set[int] = set()
+    def _read_relocation_outline(self) -> Outline:
+        types: frozenset[int] = frozenset()
+        bound = 0
         for data, packed in self._relocation_tables():
-            types |= (packed_types if packed else plain_types)(data, self.layout.bits)
-        return frozenset(types)
+            outline = (packed_outline if packed else plain_outline)(data, self.layout.bits)
+            types, bound = types | outline.types, max(bound, outline.symbol_bound)
+        return Outline(types, bound)

@@ -11,16 +11,16 @@ from typing import Protocol, Self
 from nsresolve.base.errors import Error
 from nsresolve.elf.constants import VER_FLG_BASE
 from nsresolve.elf.layout import Layout, Version
-from nsresolve.elf.relocations import Relocation
+from nsresolve.elf.relocations import Outline, Relocation
 from nsresolve.elf.symbols import SymbolTable
 
 
 class CorruptElfError(Error):
     """A table cannot be read. `linker_message` is set where the linker has words for it; elsewhere it crashes."""
 
-    def __init__(self, cause: str, linker_message: str | None = None) -> None:
+    def __init__(self, cause: str, linker_message: str | None = None, aborts: bool = False) -> None:
         super().__init__(cause)
-        self.linker_message = linker_message
+        self.linker_message, self.aborts = linker_message, aborts
 
 
 class Bytes(Protocol):
@@ -52,9 +52,9 @@ class ElfFile(ABC):
         return self._read_relocations()
 
     @cached_property
-    def relocation_types(self) -> frozenset[int]:
+    def relocation_outline(self) -> Outline:
         """Raises CorruptElfError."""
-        return self._read_relocation_types()
+        return self._read_relocation_outline()
 
     @cached_property
     def defined_versions(self) -> dict[Version, int]:
@@ -82,5 +82,6 @@ class ElfFile(ABC):
     @abstractmethod
     def _read_relocations(self) -> tuple[Relocation, ...]: ...
 
-    def _read_relocation_types(self) -> frozenset[int]:
-        return frozenset(relocation.type for relocation in self.relocations)
+    def _read_relocation_outline(self) -> Outline:
+        types = frozenset(relocation.type for relocation in self.relocations)
+        return Outline(types, max((relocation.symbol for relocation in self.relocations), default=0))

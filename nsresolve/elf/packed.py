@@ -4,13 +4,17 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
+from itertools import groupby
+from operator import itemgetter
 from typing import NamedTuple
 
 from nsresolve.elf.file import CorruptElfError
-from nsresolve.elf.relocations import split_info
+from nsresolve.elf.relocations import Outline, split_info
 
 _SHARED_INFO, _SHARED_OFFSET_DELTA, _SHARED_ADDEND, _HAS_ADDEND = 1, 2, 4, 8
 _NUMBER = rb"[\x80-\xff]*+[\x00-\x7f]"
+_WORD = (1 << 64) - 1
+_REVERSED = itemgetter(slice(None, None, -1))
 _LAST_BYTES = bytes(byte < 0x80 for byte in range(256))
 
 
@@ -32,7 +36,7 @@ def _number(data: bytes, position: int = 0) -> tuple[int, int]:
         shift += 7
         position += 1
         if byte < 0x80:
-            return (value - (1 << shift) if byte & 0x40 else value) & 0xFFFFFFFFFFFFFFFF, position
+            return (value - (1 << shift) if byte & 0x40 else value) & _WORD, position
     raise CorruptElfError("its packed relocations end in the middle of a number")
 
 
@@ -64,7 +68,9 @@ def _groups(data: bytes, bits: int) -> Iterator[_Group]:
         if flags & _SHARED_INFO:
             info, position = _number(data, position)
         if flags & _HAS_ADDEND and bits == 32:
-            raise CorruptElfError("its packed REL table has addends", "unexpected r_addend in android.rel section")
+            raise CorruptElfError(
+                "its packed REL table has addends", "unexpected r_addend in android.rel section", aborts=True
+            )
         if flags & _HAS_ADDEND and flags & _SHARED_ADDEND:
             position = _skip(last_bytes, position, 1)
         has_offsets = not flags & _SHARED_OFFSET_DELTA
@@ -76,9 +82,9 @@ def _groups(data: bytes, bits: int) -> Iterator[_Group]:
         position = end
 
 
-def _infos_in(data: bytes, group: _Group, info_pattern: bytes) -> list[bytes]:
-    entry = _NUMBER * group.has_offsets + info_pattern + _NUMBER * group.has_addends
-    return re.compile(entry, re.DOTALL).findall(data, group.start, group.end)
+def _encoded_infos(data: bytes, group: _Group) -> list[bytes]:
+    entry = _NUMBER * group.has_offsets + b"(" + _NUMBER + b")" + _NUMBER * group.has_addends
+    return re.compile(entry).findall(data, group.start, group.end)
 
 
 def packed_infos(data: bytes, bits: int) -> Iterator[tuple[int, int]]:
@@ -88,19 +94,22 @@ def packed_infos(data: bytes, bits: int) -> Iterator[tuple[int, int]]:
         if group.shared_info is not None:
             yield group.first, group.shared_info & word
         else:
-            for position, encoded in enumerate(_infos_in(data, group, b"(" + _NUMBER + b")"), group.first):
+            for position, encoded in enumerate(_encoded_infos(data, group), group.first):
                 yield position, _number(encoded)[0] & word
 
 
-def packed_types(data: bytes, bits: int) -> set[int]:
-    """The types in use, without decoding each entry: the type is in the leading bytes of r_info."""
-    leading_bytes = rb"(?=([\x80-\xff]{0,%d}.))" % (4 if bits == 64 else 1) + _NUMBER
+def packed_outline(data: bytes, bits: int) -> Outline:
+    """The type lies in the first bytes of an encoded r_info, and the longest ones hold the highest symbols."""
     infos: set[int] = set()
-    heads: set[bytes] = set()
+    encoded: list[bytes] = []
     for group in _groups(data, bits):
         if group.shared_info is not None:
             infos.add(group.shared_info)
         else:
-            heads.update(_infos_in(data, group, leading_bytes))
-    infos.update(_number(head + b"\0")[0] for head in heads)
-    return {split_info(info, bits)[1] for info in infos}
+            encoded += _encoded_infos(data, group)
+    highest = max(infos, default=0)
+    for size, same_size in groupby(sorted(encoded, key=len), len):
+        largest = _number(max(map(_REVERSED, same_size))[::-1])[0]
+        highest = max(highest, largest if size < 10 else _WORD)  # a longer one may wrap round
+    infos.update(_number(head + b"\0")[0] for head in set(map(itemgetter(slice(5 if bits == 64 else 2)), encoded)))
+    return Outline(frozenset(split_info(info, bits)[1] for info in infos), highest >> (32 if bits == 64 else 8))

@@ -15,6 +15,14 @@ class Relocation(NamedTuple):
     """Within its own table."""
 
 
+class Outline(NamedTuple):
+    """What can be told of relocations without decoding each."""
+
+    types: frozenset[int]
+    symbol_bound: int
+    """No symbol index is above it."""
+
+
 class TableLocation(NamedTuple):
     address: int
     size: int
@@ -51,7 +59,9 @@ def plain_infos(data: bytes, bits: int) -> Sequence[int]:
     return memoryview(data)[: len(data) // 8 * 8].cast("I")[1::2]
 
 
-def plain_types(data: bytes, bits: int) -> set[int]:
+def plain_outline(data: bytes, bits: int) -> Outline:
     if bits == 64:
-        return set(memoryview(data)[: len(data) // 24 * 24].cast("I")[2::6])
-    return set(data[4 : len(data) // 8 * 8 : 8])
+        types = frozenset(memoryview(data)[: len(data) // 24 * 24].cast("I")[2::6])
+    else:
+        types = frozenset(data[4 : len(data) // 8 * 8 : 8])
+    return Outline(types, split_info(max(plain_infos(data, bits), default=0), bits)[0])

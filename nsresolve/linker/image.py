@@ -56,10 +56,10 @@ class Image:
         """What had to be guessed or could not be read, so far."""
         return tuple(self.device.notices)
 
-    def start(self, path: str, env: Mapping[str, str] | None = None) -> Process:
-        """Start the executable at this device path. Raises LinkError if the linker refuses to."""
+    def start(self, path: str, env: Mapping[str, str] | None = None, *, secure: bool = False) -> Process:
+        """Start the executable at this device path, with AT_SECURE if `secure`. A refusal raises LinkError."""
         linker, file = self.program(path)
-        request = start_process(linker, file, path, env or {})
+        request = start_process(linker, file, path, env or {}, secure=secure)
         if request.failures:
             fault = request.failures[0].fault
             raise error_for(fault, fault.start_line(path))

@@ -41,7 +41,8 @@ def imports_of(elf: ElfFile, arch: Arch) -> Imports:
 
     bad_numbers = set(versions or ()) - {0, c.VERSYM_GLOBAL, *elf.versions}
     unusual: tuple[Relocation, ...] = ()
-    if bad_numbers or not elf.relocation_types <= arch.ordinary_relocations:
+    types, symbol_bound = elf.relocation_outline
+    if bad_numbers or symbol_bound >= max(len(symbols), 1) or not types <= arch.ordinary_relocations:
         unusual = tuple(
             relocation
             for relocation in elf.relocations

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from nsresolve.base.cache import DiskCache
     from nsresolve.linker.linker import Linker
 
-_REVISION = 1  # raise it when a check changes, or the shape of an entry
+_REVISION = 2  # raise it when a check changes, or the shape of an entry
 
 
 class Knowledge(NamedTuple):

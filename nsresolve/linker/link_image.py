@@ -49,7 +49,8 @@ def _faults(member: SharedObject, scope: Scope, state: ProcessState, cache: Symb
     try:
         relocations = file.elf.relocations if cache is None else _doubtful_relocations(member, scope, cache)
     except CorruptElfError as error:
-        yield member.rejection("corrupt", error.linker_message or crash_message(file.path, str(error)))
+        fault = member.rejection("corrupt", error.linker_message or crash_message(file.path, str(error)))
+        yield fault._replace(fatal=error.aborts)
         return
     if relocations:
         faults = dict.fromkeys(Relocator(member, scope(), state.has_static_tls).faults(relocations))

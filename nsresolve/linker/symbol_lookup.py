@@ -62,7 +62,8 @@ def version_index(elf: ElfFile, symbol: int) -> int:
 
 
 def requested_version(elf: ElfFile, symbol: int) -> Version | None:
-    return elf.versions.get(version_index(elf, symbol))
+    number = version_index(elf, symbol)
+    return elf.versions.get(number) if number else None
 
 
 def defines_own(elf: ElfFile, symbol: int) -> bool:

@@ -17,7 +17,7 @@ from fixtures.elf_writer import Note, Symbol, build_elf, patch_header
 from nsresolve.elf import direct, reference
 from nsresolve.elf.file import CorruptElfError
 from nsresolve.elf.hash_tables import gnu_hash, sysv_hash
-from nsresolve.elf.packed import packed_infos, packed_types
+from nsresolve.elf.packed import packed_infos, packed_outline
 
 SEEDED = settings(derandomize=True, deadline=None, database=None)
 NAMES = [f"symbol_{number}" for number in range(150)]
@@ -69,7 +69,7 @@ def read(data, reader=direct):
 def facts(elf):
     names = [elf.symbols.name(index) for index in range(len(elf.symbols))]
     reachable = [elf.symbols.definitions(name, gnu_hash(name)) for name in names]
-    return elf.layout._asdict(), list(elf.symbols), reachable, elf.relocations, elf.relocation_types
+    return elf.layout._asdict(), list(elf.symbols), reachable, elf.relocations, elf.relocation_outline
 
 
 @pytest.mark.parametrize("options", OPTIONS)
@@ -125,7 +125,9 @@ def test_every_kind_of_packed_group(bits, data):
         total += size
     table = b"APS2" + b"".join(map(sleb128, [total, 4096, *numbers]))
     assert list(packed_infos(table, bits)) == expected
-    assert packed_types(table, bits) == {info & (0xFF if bits == 32 else 0xFFFFFFFF) for _, info in expected}
+    outline = packed_outline(table, bits)
+    assert all(info >> (8 if bits == 32 else 32) <= outline.symbol_bound for _, info in expected)
+    assert outline.types == {info & (0xFF if bits == 32 else 0xFFFFFFFF) for _, info in expected}
 
 
 @SEEDED
@@ -146,5 +148,5 @@ def test_a_corrupt_file_is_read_or_refused(victim, random):
     data = victim.damaged([(random.randrange(len(victim.data)), random.randrange(256), random.randrange(256))])
     for reader in (direct, reference):
         with suppress(CorruptElfError):
-            _, _, _, relocations, types = facts(read(data, reader))
-            assert types == {relocation.type for relocation in relocations}
+            _, _, _, relocations, outline = facts(read(data, reader))
+            assert outline.types == {relocation.type for relocation in relocations}

@@ -3,7 +3,7 @@
 import itertools
 
 import pytest
-from hypothesis import assume, given, settings
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import nsresolve
@@ -21,11 +21,9 @@ def test_a_corrupt_file_gets_the_same_answer_with_and_without_caches(tmp_path_fa
     edits = [(random.randrange(len(victim.data)), random.randrange(256), random.randrange(256)) for _ in range(count)]
     root, data = tmp_path_factory.getbasetemp() / "damage", victim.damaged(edits)
     cached, plain = (elf_damage.outcomes(root, victim, data, memoize) for memoize in (True, False))
-    assume("a relocation names no existing symbol" not in str(plain))  # the next test has this case
     assert cached == plain
 
 
-@pytest.mark.xfail(strict=True, reason="the symbol cache judges these two defects differently")
 @pytest.mark.parametrize(("section", "offset", "value"), [(".rela.dyn", 12, 999), (".gnu.version_d", 32, 0)])
 def test_a_wild_symbol_index_and_a_version_numbered_zero(tmp_path, section, offset, value):
     elf = build_elf(soname="libx.so", defines=["f@@V1", "own"], imports=["own"])
