@@ -70,5 +70,8 @@ def run(arguments: Sequence[str]) -> int:
 
 
 def main() -> None:
-    gc.disable()  # nearly all that a command makes lives until it ends
-    sys.exit(run(sys.argv[1:]))
+    # Nearly all that a command makes lives until it ends, so collecting is wasted time, and at exit too.
+    gc.disable()
+    status = run(sys.argv[1:])
+    gc.freeze()
+    sys.exit(status)

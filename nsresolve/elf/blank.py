@@ -16,6 +16,6 @@ class _Nothing:
         return b""
 
 
-def blank_elf(names: Names = Names(), size: int = 1) -> ElfFile:  # noqa: B008  (immutable)
+def blank_elf(names: Names = Names()) -> ElfFile:  # noqa: B008  (immutable)
     """It has these names, and no symbols or relocations."""
-    return read_elf(lambda: nullcontext(_Nothing()), Layout(size, b"", section_names=names, names=names))
+    return read_elf(lambda: nullcontext(_Nothing()), Layout(1, b"", section_names=names, names=names))

@@ -8,6 +8,7 @@ from nsresolve.elf.arch import BY_MACHINE, Arch
 from nsresolve.elf.constants import ELFCLASS64, PT_LOAD
 
 IDENT_SIZE = 16
+_WIDE = bytes([ELFCLASS64])
 HEADER_SIZE = {32: 52, 64: 64}
 SEGMENT_SIZE = {32: 32, 64: 56}
 SECTION_SIZE = {32: 40, 64: 64}
@@ -99,7 +100,7 @@ class Layout(NamedTuple):
 
     @property
     def bits(self) -> int:
-        return 64 if self.ident[4:5] == bytes([ELFCLASS64]) else 32
+        return 64 if self.ident[4:5] == _WIDE else 32
 
     @property
     def arch(self) -> Arch | None:

@@ -4,23 +4,24 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
-from itertools import groupby
-from operator import itemgetter
-from typing import NamedTuple
+from itertools import repeat
+from typing import Literal, NamedTuple
 
 from nsresolve.elf.file import CorruptElfError
 from nsresolve.elf.relocations import Outline, split_info
 
 _SHARED_INFO, _SHARED_OFFSET_DELTA, _SHARED_ADDEND, _HAS_ADDEND = 1, 2, 4, 8
 _NUMBER = rb"[\x80-\xff]*+[\x00-\x7f]"
+_LITTLE: Literal["little"] = "little"
 _WORD = (1 << 64) - 1
-_REVERSED = itemgetter(slice(None, None, -1))
+_PLAIN_NUMBER = rb"(?<![\x80-\xff])[\x80-\xff]{0,8}+(?:[\x01-\x3f]|(?<![\x80-\xbf])\x00)"
 _LAST_BYTES = bytes(byte < 0x80 for byte in range(256))
 
 
 class _Group(NamedTuple):
     first: int
     """The position of its first entry in the table."""
+    size: int
     shared_info: int | None
     has_offsets: bool
     has_addends: bool
@@ -77,13 +78,13 @@ def _groups(data: bytes, bits: int) -> Iterator[_Group]:
         has_addends = flags & (_HAS_ADDEND | _SHARED_ADDEND) == _HAS_ADDEND
         end = _skip(last_bytes, position, size * (has_offsets + (info is None) + has_addends))
         if size:
-            yield _Group(done, info, has_offsets, has_addends, position, end)
+            yield _Group(done, size, info, has_offsets, has_addends, position, end)
         done += size
         position = end
 
 
-def _encoded_infos(data: bytes, group: _Group) -> list[bytes]:
-    entry = _NUMBER * group.has_offsets + b"(" + _NUMBER + b")" + _NUMBER * group.has_addends
+def _encoded_infos(data: bytes, group: _Group, number: bytes) -> list[bytes]:
+    entry = _NUMBER * group.has_offsets + b"(" + number + b")" + _NUMBER * group.has_addends
     return re.compile(entry).findall(data, group.start, group.end)
 
 
@@ -94,22 +95,24 @@ def packed_infos(data: bytes, bits: int) -> Iterator[tuple[int, int]]:
         if group.shared_info is not None:
             yield group.first, group.shared_info & word
         else:
-            for position, encoded in enumerate(_encoded_infos(data, group), group.first):
+            for position, encoded in enumerate(_encoded_infos(data, group, _NUMBER), group.first):
                 yield position, _number(encoded)[0] & word
 
 
 def packed_outline(data: bytes, bits: int) -> Outline:
-    """The type lies in the first bytes of an encoded r_info, and the longest ones hold the highest symbols."""
+    """Encoded numbers, read as they stand, sort like their values, and have the type in their first bytes."""
     infos: set[int] = set()
-    encoded: list[bytes] = []
     for group in _groups(data, bits):
         if group.shared_info is not None:
             infos.add(group.shared_info)
-        else:
-            encoded += _encoded_infos(data, group)
-    highest = max(infos, default=0)
-    for size, same_size in groupby(sorted(encoded, key=len), len):
-        largest = _number(max(map(_REVERSED, same_size))[::-1])[0]
-        highest = max(highest, largest if size < 10 else _WORD)  # a longer one may wrap round
-    infos.update(_number(head + b"\0")[0] for head in set(map(itemgetter(slice(5 if bits == 64 else 2)), encoded)))
-    return Outline(frozenset(split_info(info, bits)[1] for info in infos), highest >> (32 if bits == 64 else 8))
+            continue
+        encoded = _encoded_infos(data, group, _PLAIN_NUMBER)
+        if len(encoded) < group.size:  # one is negative, padded or very long
+            infos.update(_number(each)[0] for each in _encoded_infos(data, group, _NUMBER))
+            continue
+        raw = list(map(int.from_bytes, encoded, repeat(_LITTLE)))
+        type_bytes = 5 if bits == 64 else 2
+        telling = {max(raw), *map(((1 << 8 * type_bytes) - 1).__and__, raw)}
+        infos.update(_number(value.to_bytes(10, "little"))[0] for value in telling)
+    types = frozenset(split_info(info, bits)[1] for info in infos)
+    return Outline(types, max(infos, default=0) >> (32 if bits == 64 else 8))

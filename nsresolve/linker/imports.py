@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from itertools import compress
+from collections.abc import Sequence
+from itertools import compress, islice
 from operator import not_
 from typing import NamedTuple
 
@@ -12,9 +12,10 @@ from nsresolve.elf.arch import Arch
 from nsresolve.elf.file import ElfFile
 from nsresolve.elf.layout import Version
 from nsresolve.elf.relocations import Relocation
-from nsresolve.linker.symbol_lookup import defines_own
 
-_EXPORTED_INFOS = bytes(range(c.STB_GLOBAL << 4, c.STB_WEAK + 1 << 4))
+# By st_info.
+_IS_EXPORTED = bytes(info >> 4 in (c.STB_GLOBAL, c.STB_WEAK) for info in range(256))
+_IS_STRONG = bytes(info >> 4 != c.STB_WEAK for info in range(256))
 
 
 class Imports(NamedTuple):
@@ -27,38 +28,46 @@ class Imports(NamedTuple):
 def imports_of(elf: ElfFile, arch: Arch) -> Imports:
     """Raises CorruptElfError."""
     symbols = elf.symbols
-    strings, offsets, infos, versions = symbols.strings, symbols.name_offsets, symbols.infos, symbols.versions
-    by_index: dict[int, list[int]] = {}
-    foreign = _not_own(elf)
-    for index in foreign:
-        if infos[index] >> 4 != c.STB_WEAK:
-            by_index.setdefault(versions[index] if versions else 0, []).append(offsets[index])
+    count, versions = len(symbols), symbols.versions
+    numbers = [0] * count if versions is None else list(versions)
+    foreign = _not_own(elf, numbers)
+    strings, find = symbols.strings, symbols.strings.find
+    wanted = bytes(compress(symbols.infos, foreign)).translate(_IS_STRONG)
+    starts = compress(compress(symbols.name_offsets, foreign), wanted)
+    found = [strings[start : find(0, start)] for start in starts]
+    asked = list(compress(compress(numbers, foreign), wanted))
 
     names: dict[Version | None, set[bytes]] = {}
-    for number, starts in by_index.items():
-        found = {strings[start : strings.find(0, start)] for start in starts}
-        names.setdefault(elf.versions.get(number) if number > c.VERSYM_GLOBAL else None, set()).update(found)
+    for number in dict.fromkeys(asked):
+        version = elf.versions.get(number) if number > c.VERSYM_GLOBAL else None
+        names.setdefault(version, set()).update(compress(found, map(number.__eq__, asked)))
 
-    bad_numbers = set(versions or ()) - {0, c.VERSYM_GLOBAL, *elf.versions}
-    unusual: tuple[Relocation, ...] = ()
+    bad_numbers = set(compress(numbers, foreign)).difference((0, c.VERSYM_GLOBAL), elf.versions)
     types, symbol_bound = elf.relocation_outline
-    if bad_numbers or symbol_bound >= max(len(symbols), 1) or not types <= arch.ordinary_relocations:
+    unusual: tuple[Relocation, ...] = ()
+    if bad_numbers or symbol_bound >= max(count, 1) or not types <= arch.ordinary_relocations:
         unusual = tuple(
             relocation
             for relocation in elf.relocations
             if relocation.type not in arch.ordinary_relocations
-            or relocation.symbol >= len(symbols)
-            or (versions and versions[relocation.symbol] in bad_numbers)
+            or relocation.symbol >= count
+            or numbers[relocation.symbol] in bad_numbers
         )
     return Imports(names, unusual)
 
 
-def _not_own(elf: ElfFile) -> Iterable[int]:
+def _not_own(elf: ElfFile, numbers: list[int]) -> Sequence[int]:
+    """Whether the file lacks a usable definition, for each symbol up to the last of which that is so."""
     symbols = elf.symbols
-    everything = range(1, len(symbols))
-    undefined = list(compress(everything, map(not_, symbols.sections[1:])))
-    all_exported = not symbols.infos[1:].translate(None, _EXPORTED_INFOS)
+    sections = list(symbols.sections)
+    undefined = sections.count(c.SHN_UNDEF)
+    exported = symbols.infos.translate(_IS_EXPORTED)
     own_numbers = {0, c.VERSYM_GLOBAL, *elf.defined_versions.values()}
-    if all_exported and own_numbers.issuperset(compress(symbols.versions or (), symbols.sections)):
-        return undefined
-    return [index for index in everything if not defines_own(elf, index)]
+    if (
+        not any(sections[:undefined])  # they come first, as the GNU hash table has it
+        and 0 not in exported[undefined:]
+        and own_numbers.issuperset(numbers[undefined:])
+    ):
+        return b"\0" + b"\1" * (undefined - 1)
+    own = map(all, zip(sections, exported, map(own_numbers.__contains__, numbers), strict=True))
+    return [False, *map(not_, islice(own, 1, None))]

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterable, Sequence
+import os
+from collections.abc import Callable, Hashable, Iterable, Sequence, Set
 from itertools import islice
 from typing import TypeVar
 
@@ -46,6 +47,12 @@ class Inspector:
         self._surveys: dict[str, Survey] = {}
         self._scenes: dict[Question, Scene] = {}
         self._processes: dict[Hashable, ProcessState] = {}
+        self.on_progress: Callable[[float], None] | None = None
+        """Gets the share of its files that it has been through."""
+        self._share = 1
+        self._seen: set[str] = set()
+        self._libraries: list[Job] = []
+        self._tried: tuple[list[Job], Batch] = [], Batch.empty()
         self._homes: dict[tuple[str, str], Home | None] = {}
 
     def load(self, jobs: Sequence[Job]) -> Batch:
@@ -55,15 +62,43 @@ class Inspector:
         libraries = [job for job in placed if job and job.kind != "executable"]
         for group in grouped(programs, lambda job: (job.arch, self._section_of(job))):
             self._start(group, batch)
+            self._advance(batch)
         for group in grouped(libraries, lambda job: (self._scene(job).state, job.certain)):
             self._open(group, batch)
+            self._advance(batch)
         for job in jobs:
             if job.kind == "sphal" or (job.kind == "public" and is_vendors(job.path)):
                 batch.findings.extend(self._label_findings(job))
         batch.notices.extend(self._image.notices)
         return batch
 
-    def remark(self, jobs: Sequence[Job]) -> list[Finding]:
+    def _advance(self, batch: Batch) -> None:
+        if self.on_progress:
+            self._seen |= batch.accounted_for()
+            self.on_progress(min(len(self._seen) / self._share, 1.0))
+
+    def begin(self, jobs: Sequence[Job]) -> Batch:
+        """Load the roots among these that the device is known to load, and get on with the other libraries.
+
+        Which of those are roots depends on what all workers have loaded. So they are only tried here, which is the
+        answer already if no other worker shares their architecture.
+        """
+        self._share = len(jobs) or 1
+        self._libraries = [job for job in jobs if job.kind == "library"]
+        batch = self.load([job for job in jobs if job.kind != "library"])
+        remaining = self._remaining(batch.accounted_for())
+        self._tried = remaining, self.load(remaining)
+        batch.findings.extend(self._remark(self._libraries))
+        return batch
+
+    def finish(self, accounted_for: Set[str]) -> Batch:
+        remaining = self._remaining(accounted_for)
+        return self._tried[1] if remaining == self._tried[0] else self.load(remaining)
+
+    def _remaining(self, accounted_for: Set[str]) -> list[Job]:
+        return [job for job in self._libraries if job.path not in accounted_for]
+
+    def _remark(self, jobs: Sequence[Job]) -> list[Finding]:
         """The notes on these libraries, whether or not they are roots."""
         findings: list[Finding] = []
         for job in jobs:
@@ -77,9 +112,9 @@ class Inspector:
     def hints(self, cases: Sequence[tuple[Job, Fault]]) -> list[tuple[str, ...]]:
         return [tuple(islice(self._hints(job, fault), _MAX_HINTS)) for job, fault in cases]
 
-    def learnt(self, in_other_process: bool) -> Learnt:
+    def learnt(self, audit_pid: int) -> Learnt:
         assert self._memory is not None
-        return self._memory.learnt(in_other_process)
+        return self._memory.learnt(in_other_process=os.getpid() != audit_pid)
 
     def _hints(self, job: Job, fault: Fault) -> Iterable[str]:
         linker = self._image.linker(ARCHITECTURES[job.arch])

@@ -74,6 +74,10 @@ class Batch(NamedTuple):
     def empty(cls) -> Batch:
         return cls([], [], [], {}, set(), [], [])
 
+    def accounted_for(self) -> set[str]:
+        """The files that need not be roots of their own."""
+        return self.loaded | {outcome.job.path for outcome in self.outcomes}
+
     def absorb(self, other: Batch) -> None:
         self.outcomes.extend(other.outcomes)
         self.passed_over.extend(other.passed_over)

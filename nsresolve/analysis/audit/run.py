@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import gc
+import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -85,29 +86,25 @@ def _audit(image: Image, app: tuple[str, ...], jobs: int, report: Progress) -> A
     batch = Batch.empty()
     known, everything = (app_jobs(image, batch, app), []) if app else _plan(image, batch)
 
-    with Workers(image, Inspector(image, memory), jobs, len(known) + len(everything)) as workers:
-
-        def load(todo: Sequence[Job]) -> None:
-            for _, done in workers.map(Inspector.load, todo, _arch):
-                batch.absorb(done)
+    inspector, files = Inspector(image, memory), len(known) + len(everything)
+    with Workers(image, inspector, jobs, files) as workers:
+        # Set after the fork: this process's share of the work stands for all.
+        inspector.on_progress = lambda share: report(f"loading {files:,} programs and libraries", 0.1 + 0.8 * share)
 
         def hinter(cases: Sequence[tuple[Job, Fault]]) -> list[tuple[str, ...]]:
             found: dict[tuple[Job, Fault], tuple[str, ...]] = {}
-            for share, hints in workers.map(Inspector.hints, cases, lambda case: case[0].arch):
+            for share, hints in workers.map(Inspector.hints, cases, lambda case: case[0]):
                 found.update(zip(share, hints, strict=True))
             return [found[case] for case in cases]
 
-        report(f"loading {len(known)} programs, drivers and public libraries", 0.1)
-        load(known)
-        accounted = batch.loaded | {outcome.job.path for outcome in batch.outcomes}
-        remaining = [job for job in everything if job.path not in accounted]
-        report(f"loading {len(remaining)} other libraries", 0.5)
-        load(remaining)
+        inspector.on_progress(0.0)
+        for _, done in workers.map(Inspector.begin, [*known, *everything], lambda job: job):
+            batch.absorb(done)
+        for done in workers.each(Inspector.finish, batch.accounted_for()):
+            batch.absorb(done)
         report("looking for causes", 0.9)
-        for _, remarks in workers.map(Inspector.remark, everything, _arch):
-            batch.findings.extend(remarks)
         findings = findings_of(image, batch, hinter)
-        memory.keep(workers.each(Inspector.learnt))
+        memory.keep(workers.each(Inspector.learnt, os.getpid()))
 
     roots = sorted({*batch.passed_over, *(outcome.root for outcome in batch.outcomes)}, key=_root_order)
     notices = {*image.notices, *batch.notices, *_notices_on(roots, known)}
@@ -131,10 +128,6 @@ def _opened_by_platform(image: Image, programs: list[Job]) -> Iterator[Job]:
         yield from libraries.same_process_hals(image, arch)
         yield from libraries.public_roots(image, arch)
         yield from libraries.passthrough_hals(image, arch, users)
-
-
-def _arch(job: Job) -> str:
-    return job.arch
 
 
 def _root_order(root: Root) -> tuple[int, str, str, str, str, str]:

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 from nsresolve.analysis.audit.inspector import Inspector, grouped
+from nsresolve.analysis.audit.jobs import Job
 from nsresolve.base.errors import Error
 from nsresolve.linker.image import Image
 
@@ -98,28 +99,27 @@ class Workers:
         for child in self._children:
             child.stop()
 
-    def each(self, method: Callable[[Inspector, bool], R]) -> list[R]:
-        """What every worker answers. It is told whether it is another process."""
+    def each(self, method: Callable[[Inspector, T], R], argument: T) -> list[R]:
         for child in self._children:
-            child.ask(method, True)
-        return [method(self._own, False), *(child.answer() for child in self._children)]
+            child.ask(method, argument)
+        return [method(self._own, argument), *(child.answer() for child in self._children)]
 
     def map(
-        self, method: Callable[[Inspector, list[T]], R], items: Sequence[T], arch_of: Callable[[T], str]
+        self, method: Callable[[Inspector, list[T]], R], items: Sequence[T], job_of: Callable[[T], Job]
     ) -> Iterator[tuple[list[T], R]]:
         """Each share of the items, with what `method` made of it."""
-        own, *shares = self._split(items, arch_of)
+        own, *shares = self._split(items, job_of)
         for child, share in zip(self._children, shares, strict=True):
             child.ask(method, share)
         yield own, method(self._own, own)
         for child, share in zip(self._children, shares, strict=True):
             yield share, child.answer()
 
-    def _split(self, items: Sequence[T], arch_of: Callable[[T], str]) -> list[list[T]]:
+    def _split(self, items: Sequence[T], job_of: Callable[[T], Job]) -> list[list[T]]:
         count, known = len(self._children) + 1, self._architectures
         shares: list[list[T]] = [[] for _ in range(count)]
-        for group in grouped(items, arch_of):
-            arch = arch_of(group[0])
+        for group in grouped(items, lambda item: (job_of(item).arch, job_of(item).kind)):
+            arch = job_of(group[0]).arch
             first = (known.index(arch) if arch in known else 0) % count
             workers = range(first, count, len(known))
             for position, item in enumerate(group):  # neighbours share dependencies, so they stay together
