@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from nsresolve.linker.image import Image
 from nsresolve.linker.paths import basename
 from nsresolve.storage.filesystem import Entry, FileSystem
-from nsresolve.storage.tree import Kind
 
 MOUNT_POINTS = ("/system", "/system_ext", "/product", "/vendor", "/odm", "/oem", "/apex", "/sbin", "/data")
 _MAX_DEPTH = 64
@@ -15,41 +14,55 @@ _MAX_DEPTH = 64
 _PASSED_OVER = frozenset({"apex", "fonts", "media", "oat", "overlay", "rfs", "usr"})
 
 
-def code_files(fs: FileSystem) -> Iterator[Entry]:
-    """Every file and symlink where code may lie, each once and in a fixed order."""
+def _code_folders(fs: FileSystem) -> Iterator[tuple[Entry, list[str]]]:
+    """Every folder where code may lie, each once and in a fixed order, with the names of its files and symlinks."""
     seen: set[str] = set()
     tops = [entry for entry in map(fs.directory, MOUNT_POINTS) if entry]
     pending = [(entry, 0) for entry in reversed(tops)]
     mounted = {entry.path for entry in tops}
     while pending:
-        (folder, node), depth = pending.pop()
-        if folder in seen or depth > _MAX_DEPTH:
+        folder, depth = pending.pop()
+        if folder.path in seen or depth > _MAX_DEPTH:
             continue
-        seen.add(folder)
-        children, below = node.children(), []
-        for name in sorted(children):
-            entry = Entry(f"{folder}/{name}", children[name])
-            if entry.node.kind is not Kind.DIRECTORY:
-                yield entry
-            elif not (name in _PASSED_OVER and folder in mounted):
-                below.append((entry, depth + 1))
-        pending += reversed(below)
+        seen.add(folder.path)
+        children, below = folder.node.children(), set(folder.node.subdirectories())
+        yield folder, sorted(set(children) - below)
+        if folder.path in mounted:
+            below -= _PASSED_OVER
+        pending += [(_child(folder, name), depth + 1) for name in sorted(below, reverse=True)]
+
+
+def _child(folder: Entry, name: str) -> Entry:
+    return Entry(f"{folder.path}/{name}", folder.node.children()[name])
+
+
+def _folders(image: Image) -> list[tuple[Entry, list[str]]]:
+    return image.remember("folders", lambda: list(_code_folders(image.device.fs)))
+
+
+def file_count(image: Image) -> int:
+    return sum(len(names) for _, names in _folders(image))
 
 
 def all_files(image: Image) -> list[Entry]:
-    return image.remember("files", lambda: list(code_files(image.device.fs)))
+    return image.remember(
+        "files", lambda: [_child(folder, name) for folder, names in _folders(image) for name in names]
+    )
 
 
-def files_by_name(image: Image) -> dict[str, list[Entry]]:
+def folders_by_name(image: Image) -> dict[str, list[Entry]]:
+    """The folders that have a file or symlink of each name. It is made without looking at any file."""
+
     def index() -> dict[str, list[Entry]]:
         found: dict[str, list[Entry]] = {}
-        for entry in all_files(image):
-            found.setdefault(basename(entry.path), []).append(entry)
+        for folder, names in _folders(image):
+            for name in names:
+                found.setdefault(name, []).append(folder)
         return found
 
-    return image.remember("files by name", index)
+    return image.remember("folders by name", index)
 
 
 def copies_of(image: Image, name: str) -> list[Entry]:
     """Files and symlinks, in any folder and of any bitness."""
-    return files_by_name(image).get(basename(name), [])
+    return [_child(folder, basename(name)) for folder in folders_by_name(image).get(basename(name), ())]

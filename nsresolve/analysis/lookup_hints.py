@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from nsresolve.analysis.attempts import link_origin, setting_origin
-from nsresolve.analysis.library_index import copies_of, files_by_name
+from nsresolve.analysis.library_index import copies_of, folders_by_name
 from nsresolve.analysis.processes import lib_folder_of, searches
 from nsresolve.analysis.shadows import candidates
 from nsresolve.config.model import Origin
@@ -60,7 +60,7 @@ def _not_found(image: Image, state: ProcessState, namespace: Namespace, name: st
         bits = 96 - linker.arch.bits
         yield f"The image has it for {bits}-bit processes alone: {copies[0].path}."
     elif not copies and not obstacles:
-        known = [other for other in files_by_name(image) if other[:4] == basename(name)[:4] and ".so" in other]
+        known = [other for other in folders_by_name(image) if other[:4] == basename(name)[:4] and ".so" in other]
         near = did_you_mean(basename(name), known, cutoff=0.85)
         yield f"No file in the image has that name{near or '.'}"
         if image.device.partial_reason:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from nsresolve.analysis.dependency_graph import DependencyGraph, Edge, Place
 from nsresolve.analysis.elf_files import ElfEntry, elf_files
-from nsresolve.analysis.library_index import all_files, copies_of, files_by_name
+from nsresolve.analysis.library_index import all_files, copies_of, folders_by_name
 from nsresolve.analysis.mentions import mentions_in
 from nsresolve.analysis.processes import section_name
 from nsresolve.analysis.question import device_path
@@ -90,7 +90,7 @@ def who_needs(image: Image, library: str) -> Users:
     copies = tuple(entry.path for entry in copies_of(image, name))
     searched = [each for each in files if bits in (None, each.arch.bits) and each.elf.layout.names.soname != name]
     mentions = tuple(_mentions(image, searched, name, copy, {*copies, *(user.path for user in users)}))
-    if not copies and not wanted and (near := did_you_mean(name, files_by_name(image), cutoff=0.8)):
+    if not copies and not wanted and (near := did_you_mean(name, folders_by_name(image), cutoff=0.8)):
         image.device.notices.add("no-such-library", f'no file is called "{name}"{near}')
     return Users(
         name,

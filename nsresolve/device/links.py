@@ -7,7 +7,7 @@ later. All other entries are mended one by one, when they are first asked for.
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from nsresolve.base.notices import Notices
 from nsresolve.device.views import DirectoryView, node_at
@@ -136,6 +136,9 @@ class _MendedDirectory(DirectoryView):
         if node is None and (node := self.inner.children().get(name)):
             node = self._found[name] = self._mend(name, node)
         return node
+
+    def subdirectories(self) -> Iterable[str]:
+        return self.inner.subdirectories()  # mending turns files into links, and leaves directories what they are
 
     def _mend(self, name: str, node: Node) -> Node:
         if node.kind is Kind.DIRECTORY:

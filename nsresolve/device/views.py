@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from nsresolve.storage.memory import MemoryDirectory
@@ -73,6 +73,10 @@ class Amended(DirectoryView):
     def names(self) -> Iterator[str]:
         yield from (name for name in self.inner.children() if name not in self._changes)
         yield from (name for name, node in self._changes.items() if node is not None)
+
+    def subdirectories(self) -> Iterable[str]:
+        kept = [name for name in self.inner.subdirectories() if name not in self._changes]
+        return kept + [name for name, node in self._changes.items() if node and node.kind is Kind.DIRECTORY]
 
 
 class Merged(DirectoryView):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from enum import Enum
 from typing import Self
 
@@ -48,6 +48,10 @@ class Node(ABC):
     def children(self) -> Mapping[str, Node]:
         """A directory's entries, read once. No name is empty, `.` or `..`, or holds a slash."""
         return {}
+
+    def subdirectories(self) -> Iterable[str]:
+        """The names of the entries that are directories. Some trees can tell without looking at each file."""
+        return [name for name, child in self.children().items() if child.kind is Kind.DIRECTORY]
 
     def target(self) -> str:
         """A symlink's text."""

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from nsresolve.analysis.fixes.candidates import Candidates, Option
 from nsresolve.analysis.fixes.effects import Effects
 from nsresolve.analysis.fixes.model import Change, ChangeKind, Fix, Rejection
-from nsresolve.analysis.library_index import code_files
+from nsresolve.analysis.library_index import file_count
 from nsresolve.analysis.processes import section_name
 from nsresolve.analysis.question import Question, Trial, run
 from nsresolve.base.errors import Error
@@ -32,7 +32,7 @@ def quick_fixes(image: Image, question: Question, trial: Trial | None = None) ->
 
     `trial` saves a run, if the caller has made one.
     """
-    is_small = next(islice(code_files(image.device.fs), SMALL_IMAGE, None), None) is None
+    is_small = file_count(image) <= SMALL_IMAGE
     try:
         return tuple(islice(Search(image, question, is_small, trial).fixes(), _QUICK_FIXES))
     except Error:  # a file that only a fix would read must not cost the user the explanation
@@ -61,9 +61,8 @@ class Search:
         for changes in sorted(self._plans(), key=_untidiness):
             if any(earlier <= set(changes) for earlier in offered):
                 continue
-            can_break = any(
-                change.kind is not ChangeKind.LABEL for change in changes
-            )  # no root's fate hangs on a label
+            # No root's fate hangs on a label.
+            can_break = any(change.kind is not ChangeKind.LABEL for change in changes)
             if self._is_thorough and can_break and (damage := self._damage(Effects(self.image, changes))):
                 self.rejected.append(Rejection(changes, damage))
                 continue
