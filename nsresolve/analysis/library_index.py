@@ -11,7 +11,7 @@ from nsresolve.storage.filesystem import Entry, FileSystem
 MOUNT_POINTS = ("/system", "/system_ext", "/product", "/vendor", "/odm", "/oem", "/apex", "/sbin", "/data")
 _MAX_DEPTH = 64
 # An APEX counts where it is mounted, and the rest are large and hold no native code.
-_PASSED_OVER = frozenset({"apex", "fonts", "media", "oat", "overlay", "rfs", "usr"})
+_PASSED_OVER = frozenset({"apex", "fonts", "lost+found", "media", "oat", "overlay", "rfs", "usr"})
 
 
 def _code_folders(fs: FileSystem) -> Iterator[tuple[Entry, list[str]]]:

@@ -78,6 +78,7 @@ def _missing_symbol(image: Image, state: ProcessState, member: SharedObject, fau
                 f"{basename(member.path)} sees the dependencies in its own namespace, and one library past a link."
             )
             return
+    yield "No library in scope has it, nor another copy of one. `nsresolve who-provides` searches the whole image."
 
 
 def _mismatch(file: ObjectFile, index: int, wanted: str | None) -> str:

@@ -78,9 +78,9 @@ def _out_of_reach(state: ProcessState, namespace: Namespace, name: str, entry: E
     # Of several links to namespaces that search the folder, the one that passes most is the one meant for such files.
     links = [link for link in namespace.links if searches(link.target.rules, folder)]
     if link := max(links, key=lambda each: len(each.sonames), default=None):
-        return (
-            f"{exists}: no link passes it. The one to {link.target.name} would have to{_at(link_origin(link, name))}."
-        )
+        origin = link_origin(link, name)
+        listed = f" The link to {link.target.name} takes its names from {origin}." if origin else ""
+        return f"{exists}: no link passes it.{listed}"
     if namespace.is_accessible(real):
         origin = setting_origin(namespace, state.setup.field("search_paths"))
         allowed = "permitted" if namespace.rules.isolated else "open"

@@ -25,3 +25,9 @@ def linker_variables(image: Image, real_path: str, name: str | None = None) -> d
         if name in (None, service.name) and image.device.fs.realpath(service.path) == real_path:
             return variables_of(service)
     return {}
+
+
+def unapplied_exports(image: Image) -> dict[str, Variable]:
+    """What init has exported by the end of the boot, and the user has not overridden."""
+    exports, overridden = boot_of(image).exports, dict(image.options.env)
+    return {name: exports[name] for name in _LINKER_VARIABLES if name in exports and name not in overridden}

@@ -153,6 +153,11 @@ def _warnings(image: Image, trial: Trial) -> Iterator[str]:
     yield from (line for line in state.log if "default_library_paths=" not in line)  # the steps say it better
     if namespace.rules.config and namespace is not state.default and namespace.name not in state.setup.exported:
         yield f"{namespace.name} is not visible, so only code that is already in it can call dlopen there"
+    if trial.variables is not None and not trial.variables:
+        from nsresolve.analysis.services import unapplied_exports
+
+        for name, (value, origin) in unapplied_exports(image).items():
+            yield f"init exports {name}={value} ({origin}), which a program inherits from a shell too; --env applies it"
     page_size = state.linker.machine.page_size
     if page_size > 4096 and not state.behaviour.checks_page_alignment:
         for member in request.new:

@@ -50,6 +50,7 @@ def command(
     ] = None,
     no_project: Annotated[bool, typer.Option("--no-project", help=f"Do not look for {PROJECT_FILE}.")] = False,
     jobs: Jobs = None,
+    stats: Annotated[bool, typer.Option("--stats", help="Show the hit rates of the caches.")] = False,
 ) -> None:
     """Check everything in an image: programs, drivers, libraries, services and labels."""
     from nsresolve.analysis.audit.run import audit
@@ -80,6 +81,8 @@ def command(
     with progress_bar() as progress:
         image, apks = options.open_with_app(app)
         result = audit(image, app=apks, jobs=jobs or available_cores(), progress=progress)
+    for name, rate in image.cache_statistics.items() if stats else ():
+        _remark(f"{name}: {rate.rate:.0%} hits ({rate.hits:,} of {rate.hits + rate.misses:,})")
     review = review_of(result, policy, notices)
     output.write_notices(review.notices)
     for report in reports:

@@ -73,6 +73,7 @@ class Image:
         """It starts with what this image knows of the files that they share."""
         device = self.device.changed(push, remove) if push or remove else self.device
         other = Image(device, self.store, options or self.options)
+        other.cache_statistics = self.cache_statistics
         for linker in self._linkers.values():
             if other.linker(linker.arch).machine == linker.machine:
                 other.linker(linker.arch).known.update(linker.known)

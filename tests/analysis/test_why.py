@@ -74,6 +74,11 @@ def test_a_preload_that_init_exports_is_traced_to_its_line(treble, cli):
         assert run.status == 1
         assert "LD_PRELOAD asks for it, set at /vendor/etc/init/b.rc:2" in run.out
     assert cli("why", "/vendor/bin/daemon", "-i", treble.root, "--env", "LD_PRELOAD=").status == 0
+    treble.executable("/vendor/bin/tool")
+    assert (
+        "init exports LD_PRELOAD=libdirect-coredump.so (/vendor/etc/init/b.rc:2)"
+        in explain(treble, "/vendor/bin/tool").warnings[0]
+    )
 
 
 def test_a_32_bit_copy_ends_the_search(treble):

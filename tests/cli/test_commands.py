@@ -59,6 +59,10 @@ def test_every_command_has_help(cli, name):
     assert cli(name, "--help").out.startswith(f"Usage: nsresolve {name}")
 
 
+def test_audit_shows_hit_rates_when_asked(cli):
+    assert "closures: " in cli("audit", "--demo", "--stats").err
+
+
 def test_version(cli):
     assert cli("--version").out == f"nsresolve {nsresolve.__version__}\n"
 

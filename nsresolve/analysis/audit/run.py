@@ -77,7 +77,9 @@ def _strict_about_pages(image: Image) -> Image:
         f"the linker of {image.device.release.title} does not check alignment, and would map such files wrongly; "
         "they are reported as later linkers refuse them",
     )
-    return image.what_if(options=options._replace(checks_page_alignment=True))
+    strict = image.what_if(options=options._replace(checks_page_alignment=True))
+    strict.cache_key = image.cache_key
+    return strict
 
 
 def _audit(image: Image, app: tuple[str, ...], jobs: int, report: Progress) -> AuditResult:

@@ -28,7 +28,7 @@ _CONTEXTS = ("/vendor/etc/selinux/vendor_file_contexts", "/vendor/etc/selinux/no
 
 
 def quick_fixes(image: Image, question: Question, trial: Trial | None = None) -> tuple[Fix, ...]:
-    """At most three, the cleanest first. On a large image they are checked for this load alone.
+    """At most three, the cleanest first. On a large image there is one, checked for this load alone.
 
     `trial` saves a run, if the caller has made one.
     """
@@ -102,6 +102,8 @@ class Search:
                 self.rejected.append(Rejection(step, outcome))
             else:
                 yield outcome
+                if not self._is_thorough:
+                    return
 
     def _steps(self, image: Image, trial: Trial, preferred: ChangeKind | None) -> list[Option]:
         """Each mends all the problems at hand, in one way as far as that goes."""

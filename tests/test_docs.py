@@ -1,0 +1,50 @@
+"""The manual matches the product."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+import nsresolve
+from nsresolve.cli.main import COMMANDS
+
+TOP = Path(__file__).parent.parent
+PAGES = sorted([TOP / "README.md", TOP / "fixtures/README.md", *TOP.glob("docs/*.md")])
+EXAMPLES = [
+    pytest.param(code, id=f"{page.name}-{number}")
+    for page in (TOP / "README.md", TOP / "docs/api.md")
+    for number, code in enumerate(re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL))
+]
+
+
+@pytest.mark.parametrize("code", EXAMPLES)
+def test_a_python_example_runs(code, monkeypatch):
+    monkeypatch.chdir(TOP)
+    assert "assert" in code
+    exec(code, {})
+
+
+def test_the_readmes_output_is_what_the_command_prints(cli):
+    command, shown = re.search(r"```console\n\$ nsresolve (.*?)\n(.*?)```", PAGES[0].read_text(), re.DOTALL).groups()
+    assert cli(*command.split()).out == shown
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_readme_lists_every_page():
+    assert [page.name for page in TOP.glob("docs/*.md") if f"docs/{page.name}" not in PAGES[0].read_text()] == []
+
+
+def test_every_rule_has_its_section():
+    headings = re.findall(r"^## ([a-z-]+)$", (TOP / "docs/audit-rules.md").read_text(), re.MULTILINE)
+    assert headings == [rule.value for rule in nsresolve.Rule]
+
+
+def test_every_command_and_public_name_is_documented():
+    commands, api = ((TOP / "docs" / name).read_text() for name in ("commands.md", "api.md"))
+    assert [name for name in COMMANDS if f"`{name}" not in commands] == []
+    assert [name for name in nsresolve.__all__ if name not in api or not getattr(nsresolve, name)] == []
