@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -13,6 +14,7 @@ from nsresolve.device.elf_store import ElfStore
 from nsresolve.device.lfs import LFS_NOTICE, is_lfs_pointer
 from nsresolve.device.stand_in import StandInLibrary
 from nsresolve.elf.blank import blank_elf
+from nsresolve.elf.file import CorruptElfError
 from nsresolve.elf.layout import Names
 from nsresolve.linker.object_file import ObjectFile
 from nsresolve.linker.objections import Machine, Objection
@@ -40,6 +42,8 @@ class Files:
         self._device, self._store, self._machine, self._searches = device, store, machine, searches
         self.flawless: dict[Hashable, Summary] = {}
         """By content: files that passed every check in an earlier run."""
+        self.reads_ahead = False
+        """Read what linking needs as a file is opened, while a compressed image still has its bytes at hand."""
         self._by_real_path: dict[str, ObjectFile] = {}
         self._archives: dict[Node, ZipArchive | None] = {}
         self._hits: dict[tuple[Sequence[str], str], Hit | None] = {}
@@ -126,6 +130,9 @@ class Files:
             if file.summary.arch is None and self._is_pointer(node):
                 file.unknown = f'"{path}" is a Git LFS pointer, so what the linker does with it is unknown'
                 self._device.notices.add(*LFS_NOTICE)
+            elif self.reads_ahead and content not in self.flawless and file.summary.arch == self._machine.arch.name:
+                with suppress(CorruptElfError):  # the link will meet it again
+                    _ = file.elf.symbols, file.elf.relocation_outline
         else:
             file = ObjectFile(path, blank_elf, self._machine, inode, node)
             reason = "Is a directory" if node.kind is Kind.DIRECTORY else "Illegal seek"

@@ -75,6 +75,8 @@ class Inspector:
         Which of those are roots depends on what all workers have loaded. So they are only tried here, which is the
         answer already if no other worker shares their architecture.
         """
+        for job in {job.arch: job for job in jobs}.values():
+            self._places.linker(job).files.reads_ahead = True
         self._share = len(jobs) or 1
         self._libraries = [job for job in jobs if job.kind == "library"]
         batch = self.load([job for job in jobs if job.kind != "library"])
