@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from itertools import product
 from typing import NamedTuple
 
 from nsresolve.base.errors import InputError
@@ -12,14 +13,17 @@ from nsresolve.config.spelling import did_you_mean
 from nsresolve.elf.arch import Arch
 from nsresolve.linker.image import Image
 from nsresolve.linker.linker import Linker
-from nsresolve.linker.paths import dirname
+from nsresolve.linker.paths import basename, dirname
 from nsresolve.linker.rules import Rules
 from nsresolve.linker.selection import choose, main_config
 from nsresolve.linker.setup import Choice, Setup
 
 _PARTITION = re.compile(r"(?:/system|/vendor(?=/odm/))?/(vendor|odm|product|system_ext)/|/(apex/[^/]+)/")
 _LIB_FOLDER = re.compile(r"/(lib|lib64)/")
-_SYSTEM = "system"
+_VNDK = re.compile(r"/apex/com\.android\.vndk\.|/system/lib(64)?/vndk(-sp)?(-\w+)?/")
+NO_SECTION = "(none)"
+"""As a section: the one open namespace of a program that the configuration does not map."""
+_SYSTEM, _RS = "system", "rs"
 
 
 class Home(NamedTuple):
@@ -29,6 +33,11 @@ class Home(NamedTuple):
 
 def section_name(setup: Setup) -> str | None:
     return setup.section.name if setup.section else None
+
+
+def section_to_ask_for(setup: Setup) -> str | None:
+    """What `find_setup` needs in order to come back to this setup."""
+    return section_name(setup) or (NO_SECTION if setup.config and setup.config.sections else None)
 
 
 def partition_of(path: str) -> str:
@@ -60,11 +69,14 @@ def arch_for(image: Image, bits: int | None = None, path: str = "") -> Arch:
 
 def setup_of_partition(linker: Linker, partition: str = _SYSTEM) -> Setup:
     """That of a program in the partition's `bin` folder."""
-    folder = linker.fs.realpath(f"/{partition}/bin") or f"/{partition}/bin"
+    mount_point = linker.fs.realpath(f"/{partition}") or f"/{partition}"
+    folder = linker.fs.realpath(f"{mount_point}/bin") or f"{mount_point}/bin"
     choice = choose(linker, f"{folder}/program", {}, "")
     if choice.section is None and choice.config and not linker.fs.directory(folder):
         # An image without programs there still has the section that was meant for them.
-        named = [mapping.section for mapping in choice.config.mappings if mapping.directory == folder]
+        named = [
+            mapping.section for mapping in choice.config.mappings if mapping.directory in (folder, f"/{partition}/bin")
+        ]
         choice = _choice(choice.config, named[0]) if named else choice
     return linker.setup(choice)
 
@@ -91,6 +103,8 @@ def main_setups(linker: Linker) -> Iterator[Setup]:
 
 def find_setup(image: Image, linker: Linker, namespace: str, section: str | None) -> Setup:
     """The first section that has this namespace: of the main configuration, or else of an APEX's own."""
+    if section == NO_SECTION:
+        return linker.setup(Choice(main_config(linker)))
     sections: list[str] = []
     names: dict[str, None] = {}
     for setup in _all_setups(image, linker):
@@ -119,22 +133,46 @@ def _all_setups(image: Image, linker: Linker) -> Iterator[Setup]:
 
 
 def home_of(linker: Linker, path: str) -> Home | None:
-    """The namespace that searches a library's folder, or else may load from it. Its own partition's come first."""
-    partition, folder = partition_of(path), dirname(path)
-    own = setup_of_partition(linker, "vendor" if partition == "odm" else partition)
-    usable = [own] if own.section or not partition.startswith("apex/") else []
-    # These serve tests and updates: nothing that ships runs in them.
-    others = (setup for setup in main_setups(linker) if section_name(setup) in (_SYSTEM, "vendor", "product", "legacy"))
-    setups = list(dict.fromkeys([*usable, *others]))
+    """The namespace in which a library is meant to load, going by where it lies."""
+    homes = (home for home in _candidates(linker, path) if _accepts(home, path))
+    return next(homes, None)
+
+
+def is_renderscript(path: str) -> bool:
+    return basename(path).startswith("libRS")
+
+
+def _candidates(linker: Linker, path: str) -> Iterator[Home]:
+    partition, folder, is_vndk = partition_of(path), dirname(path), _VNDK.match(path) is not None
+    own = setup_of_partition(linker, "vendor" if partition == "odm" or is_vndk else partition)
+    has_own = (
+        own.section is not None
+        or partition in (_SYSTEM, "vendor", "odm")
+        or not (own.config or partition.startswith("apex/"))
+    )
+    # The remaining sections serve tests and updates: nothing that ships runs in them.
+    others = [each for each in main_setups(linker) if section_name(each) in (_SYSTEM, "vendor", "product", "legacy")]
     below = _LIB_FOLDER.search(path) if partition.startswith("apex/") else None
-    for searched in (folder, *([path[: below.end() - 1]] if below else [])):
-        for setup in setups:
-            for name, rules in setup.rules.items():
-                if searches(rules, searched) and not rules.allowed_libs and rules.is_accessible(path, ()):
-                    return Home(setup, name)
-    if usable and own.rules[DEFAULT].is_accessible(path, ()) and not _is_other_vndk(path):
-        return Home(own, DEFAULT)
-    return None
+    folders = [folder, path[: below.end() - 1]] if below else [folder]
+
+    def searching(setups: Iterable[Setup]) -> Iterator[Home]:
+        for searched, setup in product(folders, setups):
+            yield from (Home(setup, name) for name, rules in setup.rules.items() if searches(rules, searched))
+
+    # `rs` searches the VNDK and the vendor's folders, and serves RenderScript alone.
+    if is_renderscript(path):
+        yield from (home for home in searching(others) if home.namespace == _RS)
+        if is_vndk:
+            return
+    yield from (home for home in searching([own] if has_own else []) if home.namespace != _RS)
+    if has_own and not is_vndk:
+        yield Home(own, DEFAULT)
+    yield from (home for home in searching(others) if home.namespace != _RS)
+
+
+def _accepts(home: Home, path: str) -> bool:
+    rules = home.setup.rules[home.namespace]
+    return not rules.allowed_libs and rules.is_accessible(path, ())
 
 
 def searches(rules: Rules, folder: str) -> bool:
@@ -144,10 +182,6 @@ def searches(rules: Rules, folder: str) -> bool:
     if paths and len(modules) == len(paths) and not any(folder.startswith(f"/apex/{name}/") for name in modules):
         return False
     return folder in rules.search_paths
-
-
-def _is_other_vndk(path: str) -> bool:
-    return re.search(r"^/apex/com\.android\.vndk\.|^/system/lib(64)?/vndk(-sp)?-\w+/", path) is not None
 
 
 def sphal_namespace(setup: Setup) -> str:

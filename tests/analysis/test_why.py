@@ -149,3 +149,31 @@ def test_an_lfs_pointer_is_unknown(treble, cli):
     run = cli("why", "libuser.so", "--ns", "sphal", "-i", treble.root, "--format", "json")
     assert (run.status, run.json["status"], run.json["ok"]) == (2, "unknown", False)
     assert "git lfs pull" in run.err
+
+
+@pytest.mark.parametrize(
+    ("path", "section", "namespace"),
+    [
+        ("/vendor/lib64/hw/audio.primary.so", "vendor", "default"),  # although sphal alone searches that folder
+        ("/system/lib64/vndk-sp-29/libz.so", "vendor", "vndk"),
+        ("/system/lib64/vndk-sp-29/libRS_internal.so", "system", "rs"),
+        ("/system/lib64/libRS.so", "system", "default"),
+    ],
+)
+def test_the_home_of_a_folder_that_several_namespaces_reach(treble, path, section, namespace):
+    vndk = "search.paths = /system/${LIB}/vndk-sp-29"
+    treble.config(f"""
+        dir.system = /system/bin
+        dir.vendor = /vendor/bin
+        [system]
+        additional.namespaces = rs,sphal,vndk
+        namespace.default.search.paths = /system/${{LIB}}
+        namespace.sphal.search.paths = /vendor/${{LIB}}/hw
+        namespace.rs.{vndk}
+        namespace.vndk.{vndk}
+        [vendor]
+        additional.namespaces = vndk
+        namespace.vndk.{vndk}
+    """)
+    result = explain(treble, treble.library(path))
+    assert (f"[{section}]" in result.process, result.asked_in) == (True, namespace)

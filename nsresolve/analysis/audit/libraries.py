@@ -12,7 +12,7 @@ from nsresolve.analysis.processes import (
     arch_for,
     is_vendors,
     lib_folder_of,
-    section_name,
+    section_to_ask_for,
     setup_of_partition,
     sphal_namespace,
 )
@@ -20,7 +20,7 @@ from nsresolve.analysis.question import APP, Question
 from nsresolve.analysis.services import boot_of
 from nsresolve.elf.arch import ARCHITECTURES, Arch
 from nsresolve.linker.image import Image
-from nsresolve.linker.paths import basename
+from nsresolve.linker.paths import basename, dirname
 from nsresolve.storage.filesystem import Entry
 from nsresolve.storage.tree import Kind
 
@@ -33,13 +33,14 @@ _SAME_PROCESS = re.compile(
 )
 _PASSTHROUGH = re.compile(r"(.+@\d+\.\d+)-impl.*\.so")
 _CODE_FILE = re.compile(r"\.(so(\.\d+)*|ko|o)$")
+SANITIZER_RUNTIMES = ("libclang_rt.asan-", "libclang_rt.hwasan-")
 _IN_APP = re.compile(r"/(priv-|data-)?app/")
 
 
 def same_process_hals(image: Image, arch: Arch) -> Iterator[Job]:
     linker = image.linker(arch)
     setup = setup_of_partition(linker)
-    place = Question("", sphal_namespace(setup), section=section_name(setup), bits=arch.bits)
+    place = Question("", sphal_namespace(setup), section=section_to_ask_for(setup), bits=arch.bits)
     drivers = _files(image, f"/vendor/{arch.lib}/egl")
     modules = [entry for partition in ("odm", "vendor") for entry in _files(image, f"/{partition}/{arch.lib}/hw")]
     for entries, pattern, properties in (
@@ -69,15 +70,19 @@ def passthrough_hals(image: Image, arch: Arch, users: dict[str, set[str]]) -> It
         for entry in _files(image, f"/{partition}/{arch.lib}/hw"):
             match = _PASSTHROUGH.fullmatch(basename(entry.path))
             if match and (partition == "system" or not _SAME_PROCESS.fullmatch(match[0])):
-                question = Question(entry.path, "default", section=section_name(setup), bits=arch.bits)
-                # Most are built for both bitnesses and served by a process of one: the wider, if no program tells.
-                built = [
-                    each
-                    for each in image.architectures
-                    if image.device.fs.file(f"/{partition}/{each.lib}/hw/{match[0]}")
-                ]
-                certain = arch.name in users.get(f"{match[1]}.so", {built[0].name})
+                question = Question(entry.path, "default", section=section_to_ask_for(setup), bits=arch.bits)
+                certain = _is_served(image, arch, entry.path, users.get(f"{match[1]}.so"))
                 yield Job(entry.path, "passthrough", arch.name, question, certain)
+
+
+def _is_served(image: Image, arch: Arch, path: str, users: set[str] | None) -> bool:
+    """Whether a process is known to open this passthrough HAL, and with nothing loaded for it beforehand."""
+    fs, file = image.device.fs, image.linker(arch).files.open(path)
+    if file and any(_PASSTHROUGH.fullmatch(name) and fs.file(f"{dirname(path)}/{name}") for name in file.names.needed):
+        return False  # it extends another HAL, which its service has opened by then
+    # Most are built for both bitnesses and served by a process of one: the wider, if no program tells.
+    built = (each for each in image.architectures if fs.file(path.replace(f"/{arch.lib}/", f"/{each.lib}/", 1)))
+    return arch.name in users if users else next(built) is arch
 
 
 def public_roots(image: Image, arch: Arch) -> Iterator[Job]:
@@ -88,6 +93,8 @@ def public_roots(image: Image, arch: Arch) -> Iterator[Job]:
     entries = {entry.name: each for each in (public.vendor, *lists) for entry in each.of(arch.bits)}
     preloaded = {entry.name for entry in public.system.entries if entry.preload}
     for name, listing in entries.items():
+        if name.startswith(SANITIZER_RUNTIMES):  # listed for apps that start with it
+            continue
         path = f"/{listing.partition}/{arch.lib}/{name}"
         job = Job(path, "public", arch.name, Question(name, APP, bits=arch.bits))
         if zygote and name in preloaded:

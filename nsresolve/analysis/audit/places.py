@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Hashable
 
 from nsresolve.analysis.audit.jobs import Job
+from nsresolve.analysis.audit.libraries import SANITIZER_RUNTIMES
 from nsresolve.analysis.audit.programs import foreign_reason
-from nsresolve.analysis.processes import Home, home_of, section_name
+from nsresolve.analysis.processes import Home, home_of, is_renderscript, section_to_ask_for
 from nsresolve.analysis.question import Question, Scene, scene_for
 from nsresolve.elf.arch import ARCHITECTURES
 from nsresolve.linker.image import Image
@@ -16,7 +17,7 @@ from nsresolve.linker.paths import dirname
 from nsresolve.linker.setup import Setup
 from nsresolve.linker.state import ProcessState
 
-_START_UP_ONLY = ("/bootstrap/", "/bionic/", "/hwasan/", "/libclang_rt.asan-", "/libclang_rt.hwasan-")
+_START_UP_ONLY = ("/bootstrap/", "/bionic/", "/hwasan/", *SANITIZER_RUNTIMES)
 
 
 class Places:
@@ -24,7 +25,7 @@ class Places:
         self.image = image
         self._scenes: dict[Question, Scene] = {}
         self._processes: dict[Hashable, ProcessState] = {}
-        self._homes: dict[tuple[str, str], Home | None] = {}
+        self._homes: dict[Hashable, Home | None] = {}
 
     def linker(self, job: Job) -> Linker:
         return self.image.linker(ARCHITECTURES[job.arch])
@@ -60,13 +61,13 @@ class Places:
             return "part of Bionic or of a sanitizer, and so loaded at start-up or not at all"
         if home is None:
             return "no namespace loads from its folder"
-        question = library.question._replace(namespace=home.namespace, section=section_name(home.setup))
+        question = library.question._replace(namespace=home.namespace, section=section_to_ask_for(home.setup))
         return library._replace(question=question)
 
     def _home(self, library: Job) -> Home | None:
         if library.path.endswith((".ko", ".o")):
             return None
-        key = library.arch, dirname(library.path)
+        key = library.arch, dirname(library.path), is_renderscript(library.path)
         if key not in self._homes:
             self._homes[key] = home_of(self.linker(library), library.path)
         return self._homes[key]

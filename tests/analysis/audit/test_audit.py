@@ -5,7 +5,7 @@ import pytest
 import nsresolve
 from fixtures.device_builder import DeviceBuilder
 from fixtures.dumps import clean_dump
-from fixtures.elf_writer import build_elf, patch_header
+from fixtures.elf_writer import Symbol, build_elf, patch_header
 from nsresolve.analysis.audit import workers
 
 LFS = "version https://git-lfs.github.com/spec/v1\noid sha256:00\nsize 9\n"
@@ -259,3 +259,35 @@ def test_without_its_vndk_module_the_vendor_is_not_blamed(tmp_path):
     result = audit(dump, remove=["/system/apex/com.android.vndk.v33"])
     assert [finding.id for finding in result.findings] == ["missing-apex:com.android.vndk.v33"]
     assert {"/vendor/bin/rild", "/vendor/lib64/egl/libGLES_mali.so"} <= set(result.findings[0].affected)
+
+
+def test_a_public_sanitizer_runtime_is_not_opened_after_start_up(treble):
+    name = "libclang_rt.hwasan-aarch64-android.so"
+    treble.library(f"/system/lib64/{name}", defines=[Symbol("slot", type="tls", relocation="tprel")])
+    treble.write("/system/etc/public.libraries.txt", f"{name} 64 nopreload\n")
+    assert findings(treble) == {}
+
+
+def test_a_library_is_opened_as_its_partitions_programs_would_be(treble):
+    treble.config("""
+        dir.system = /system/bin
+        dir.product = /system/product/bin
+        [system]
+        namespace.default.isolated = true
+        namespace.default.search.paths = /system/${LIB}
+        [product]
+    """)
+    treble.library("/system/product/lib64/libproduct.so")
+    treble.library("/vendor/lib64/libunmapped.so", ["libc.so"])
+    result = audit(treble)
+    assert result.findings == ()
+    assert {root.path: root.section for root in result.roots if root.kind == "library"} == {
+        "/system/product/lib64/libproduct.so": "product",
+        "/vendor/lib64/libunmapped.so": None,
+    }
+
+
+def test_a_hal_that_extends_another_is_not_certain_to_fail(treble):
+    treble.library("/odm/lib64/hw/a.bt@1.0-impl.so")
+    treble.library("/odm/lib64/hw/a.fm@1.0-impl.so", ["a.bt@1.0-impl.so"])
+    assert severities(treble) == {"not-found:a.bt@1.0-impl.so": "warning"}
