@@ -282,6 +282,7 @@ def test_a_library_is_opened_as_its_partitions_programs_would_be(treble):
     result = audit(treble)
     assert result.findings == ()
     assert {root.path: root.section for root in result.roots if root.kind == "library"} == {
+        "/system/lib64/libc.so": "system",
         "/system/product/lib64/libproduct.so": "product",
         "/vendor/lib64/libunmapped.so": None,
     }
