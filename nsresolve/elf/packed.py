@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 from itertools import repeat
+from operator import and_
 from typing import Literal, NamedTuple
 
 from nsresolve.elf.file import CorruptElfError
@@ -110,9 +111,9 @@ def packed_outline(data: bytes, bits: int) -> Outline:
         if len(encoded) < group.size:  # one is negative, padded or very long
             infos.update(_number(each)[0] for each in _encoded_infos(data, group, _NUMBER))
             continue
-        raw = list(map(int.from_bytes, encoded, repeat(_LITTLE)))
+        raw = list(map(int.from_bytes, set(encoded), repeat(_LITTLE)))
         type_bytes = 5 if bits == 64 else 2
-        telling = {max(raw), *map(((1 << 8 * type_bytes) - 1).__and__, raw)}
+        telling = {max(raw), *map(and_, raw, repeat((1 << 8 * type_bytes) - 1))}
         infos.update(_number(value.to_bytes(10, "little"))[0] for value in telling)
     types = frozenset(split_info(info, bits)[1] for info in infos)
     return Outline(types, max(infos, default=0) >> (32 if bits == 64 else 8))

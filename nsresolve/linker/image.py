@@ -70,13 +70,13 @@ class Image:
         return self.what_if([(os.fspath(local), target) for local, target in push], list(remove))
 
     def what_if(self, push: Sequence[Push] = (), remove: Sequence[str] = (), options: Options | None = None) -> Image:
-        """It starts with what this image knows of the files that they share."""
+        """What either learns of a file that they share serves both."""
         device = self.device.changed(push, remove) if push or remove else self.device
         other = Image(device, self.store, options or self.options)
         other.cache_statistics = self.cache_statistics
         for linker in self._linkers.values():
             if other.linker(linker.arch).machine == linker.machine:
-                other.linker(linker.arch).known.update(linker.known)
+                other.linker(linker.arch).share_knowledge(linker)
         return other
 
     def remember(self, key: str, compute: Callable[[], T]) -> T:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Sequence
 from itertools import compress, islice
 from operator import not_
@@ -33,14 +34,12 @@ def imports_of(elf: ElfFile, arch: Arch) -> Imports:
     foreign = _not_own(elf, numbers)
     strings, find = symbols.strings, symbols.strings.find
     wanted = bytes(compress(symbols.infos, foreign)).translate(_IS_STRONG)
-    starts = compress(compress(symbols.name_offsets, foreign), wanted)
-    found = [strings[start : find(0, start)] for start in starts]
-    asked = list(compress(compress(numbers, foreign), wanted))
-
+    by_number: defaultdict[int, list[bytes]] = defaultdict(list)
+    for number, start in compress(compress(zip(numbers, symbols.name_offsets, strict=True), foreign), wanted):
+        by_number[number].append(strings[start : find(0, start)])
     names: dict[Version | None, set[bytes]] = {}
-    for number in dict.fromkeys(asked):
-        version = elf.versions.get(number) if number > c.VERSYM_GLOBAL else None
-        names.setdefault(version, set()).update(compress(found, map(number.__eq__, asked)))
+    for number, group in by_number.items():
+        names.setdefault(elf.versions.get(number) if number > c.VERSYM_GLOBAL else None, set()).update(group)
 
     bad_numbers = set(compress(numbers, foreign)).difference((0, c.VERSYM_GLOBAL), elf.versions)
     types, symbol_bound = elf.relocation_outline

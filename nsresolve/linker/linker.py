@@ -34,6 +34,8 @@ class Options(NamedTuple):
     memoize: bool = True
     checks_page_alignment: bool = False
     """Even in a release whose linker does not."""
+    stops_after_discovery: bool = False
+    """A request that goes on past failures lists the missing libraries, and spares itself the symbols."""
 
 
 class Linker:
@@ -47,7 +49,7 @@ class Linker:
             self.behaviour = self.behaviour._replace(checks_page_alignment=True)
         self.machine = Machine(self.behaviour, arch, options.page_size)
         self.user_config, self.target_sdk, self.env = options.config, options.target_sdk, dict(options.env)
-        self.statistics = statistics
+        self.statistics, self.stops_after_discovery = statistics, options.stops_after_discovery
         self.files = Files(device, store, self.machine, statistics["lookups"] if options.memoize else None)
         self.known = Knowledge(self.files.flawless, {})
         self.symbol_cache = SymbolCache(statistics["symbols"], self.known.proofs) if options.memoize else None
@@ -55,6 +57,12 @@ class Linker:
         self._user_shims = options.shims
         self._setups: dict[Hashable, Setup] = {}
         self._residents: dict[str, tuple[ObjectFile, ObjectFile]] = {}
+
+    def share_knowledge(self, other: Linker) -> None:
+        """All of it goes by a file's content, so it holds on any device with the same machine."""
+        self.known, self.files.flawless = other.known, other.known.flawless
+        if self.symbol_cache and other.symbol_cache:
+            self.symbol_cache = other.symbol_cache
 
     def is_set(self, boolean_property: str) -> bool:
         return self.device.properties.get(boolean_property) in _TRUE

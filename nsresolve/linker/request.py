@@ -103,6 +103,8 @@ class Request:
 
     def _phases(self, follow_links: bool) -> Iterator[Failure]:
         yield from self._discover(follow_links)
+        if self.failures and self.state.linker.stops_after_discovery:
+            return
         # The linker maps in random order, so with several faults here it may name any of them.
         for member in self.new:
             if fault := self.state.enforce(member, member.file.map_objections(self.state.compat_mode)):

@@ -100,7 +100,7 @@ class Inspector:
     def _remark(self, jobs: Sequence[Job]) -> list[Finding]:
         """The notes on these libraries, whether or not they are roots."""
         findings: list[Finding] = []
-        for job, placed in self._placed(jobs):
+        for job, placed in self._placed(job for job in jobs if notes.may_be_odd(self._image, self._places.file(job))):
             file = self._places.file(job)
             if not isinstance(placed, str) and file.summary.arch == job.arch:
                 state, namespace, _ = self._places.scene(placed)

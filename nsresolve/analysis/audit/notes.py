@@ -6,8 +6,8 @@ import re
 from collections.abc import Iterator
 
 from nsresolve.analysis.audit.model import Finding, Rule, Severity
-from nsresolve.analysis.library_index import all_files, copies_of
-from nsresolve.analysis.processes import is_vendors, partition_of
+from nsresolve.analysis.library_index import all_files, folders_by_name
+from nsresolve.analysis.processes import is_vendors, lib_folder_of, partition_of
 from nsresolve.analysis.shadows import candidates
 from nsresolve.linker.image import Image
 from nsresolve.linker.namespace import Namespace
@@ -20,13 +20,20 @@ _AMONG_CODE = re.compile(r"/(x?bin|lib|lib64)/")
 _READ_ONLY = ("/system/", "/system_ext/", "/product/", "/vendor/", "/odm/", "/apex/")
 
 
+def may_be_odd(image: Image, file: ObjectFile) -> bool:
+    """A quick test that most files fail: a SONAME of its own, or a namesake of the same bitness."""
+    name, lib = basename(file.path), file.machine.arch.lib
+    namesakes = [
+        folder for folder in folders_by_name(image).get(name, ()) if lib_folder_of(f"{folder.path}/") in (lib, None)
+    ]
+    return file.soname not in (None, name) or len(namesakes) > 1
+
+
 def notes_on(image: Image, file: ObjectFile, state: ProcessState, namespace: Namespace) -> Iterator[Finding]:
     path, name = file.path, basename(file.path)
     if file.soname and file.soname != name:
         message = f'{path} has the SONAME "{file.soname}", and once loaded answers to that name'
         yield Finding(Rule.SONAME_MISMATCH, Severity.NOTE, path, message, files=(path,))
-    if len(copies_of(image, name)) < 2:
-        return
     reached = dict.fromkeys((place, other.path) for place, other in candidates(state, namespace, name))
     paths = list(dict.fromkeys(other for _, other in reached))
     if path not in paths or len(paths) < 2:

@@ -132,6 +132,8 @@ class Search:
         self._loads_left -= 1
         try:
             image = Effects(self.image, changes).image()
+            if not self._is_thorough:
+                image = image.what_if(options=image.options._replace(stops_after_discovery=True))
             trial = run(image, self._question)
         except Error as error:
             return str(error)
