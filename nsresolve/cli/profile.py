@@ -25,5 +25,5 @@ def export(
         output.write_json({"path": out, "bytes": size}, notices)
     else:
         page = Page()
-        page.line(f"wrote {out} ({size / 1e6:.1f} MB)")
+        page.line(f"wrote {out} ({size:,} bytes)")
         output.write_page(page)
