@@ -43,13 +43,15 @@ def run(command: Command, cache: Path | None = None) -> Cost:
 
 def interleaved(trials: Mapping[str, Callable[[], Cost]], rounds: int) -> dict[str, Cost]:
     """The median time and the highest peak of each. They take turns, so a busy moment hits all alike."""
+    # An unrecorded round fills the caches and compiles the bytecode.
+    for trial in trials.values():
+        trial()
     costs: dict[str, list[Cost]] = {name: [] for name in trials}
-    for _ in range(rounds + 1):
+    for _ in range(rounds):
         for name, trial in trials.items():
             costs[name].append(trial())
-    # The first round fills the page cache and compiles the bytecode.
     return {
-        name: Cost(statistics.median(each.seconds for each in found[1:]), max(each.mebibytes for each in found))
+        name: Cost(statistics.median(each.seconds for each in found), max(each.mebibytes for each in found))
         for name, found in costs.items()
     }
 
