@@ -237,7 +237,9 @@ def test_encodings_and_containers(pack, encoding):
     assert only(*read_log(io.BytesIO(pack(text.encode(encoding))), "log")).error == ERROR
 
 
-@pytest.mark.parametrize("data", [b"\x7fELF\2", b"PK\3\4 cut", gzip.compress(b"log" * 99)[:-9]])
+@pytest.mark.parametrize(
+    "data", [b"\x7fELF\2", b"PK\3\4 cut", gzip.compress(b"log" * 99, mtime=0)[:-9]], ids=["elf", "zip", "gzip"]
+)
 def test_what_is_no_log_is_refused(data):
     with pytest.raises(InputError, match=r"^log: "):
         list(read_log(io.BytesIO(data), "log"))
