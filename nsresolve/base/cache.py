@@ -18,12 +18,15 @@ _SUFFIX = ".nsrcache"
 
 
 def cache_folder() -> Path:
-    """Return `$NSRESOLVE_CACHE_DIR`, or else the user's cache folder on this host."""
+    """Return `$NSRESOLVE_CACHE_DIR`, or else the user's cache folder on this host. Raise OSError if there is none."""
     if folder := os.environ.get("NSRESOLVE_CACHE_DIR"):
         return Path(folder)
     import platformdirs
 
-    return platformdirs.user_cache_path("nsresolve")
+    with contextlib.suppress(RuntimeError):
+        if (path := platformdirs.user_cache_path("nsresolve")).is_absolute():
+            return path
+    raise OSError("there is no cache folder, because this user has no home folder; set NSRESOLVE_CACHE_DIR")
 
 
 def unpacked_cache() -> DiskCache:
@@ -57,19 +60,22 @@ class DiskCache:
         return cache_folder() / self._subfolder
 
     def path(self, key: str) -> Path:
-        """Return where the entry for this key is stored."""
+        """Return where the entry for this key is stored. Raise OSError if there is no cache folder."""
         import xxhash
 
         return self.folder / (xxhash.xxh3_128_hexdigest(_encoded(key)) + _SUFFIX)
 
     def has(self, key: str) -> bool:
         """Tell whether there is an entry, without checking that it is whole."""
-        return os.path.isfile(self.path(key))
+        try:
+            return self.path(key).is_file()
+        except OSError:
+            return False
 
     def read(self, key: str) -> bytes | None:
         """Return an entry, or None if it is missing or damaged."""
-        path = self.path(key)
         try:
+            path = self.path(key)
             if not path.is_file() or path.stat().st_size > self.max_bytes:
                 return None
             with path.open("rb") as file:

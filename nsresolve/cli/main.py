@@ -106,9 +106,19 @@ def _replace_closed_streams() -> None:
             setattr(sys, name, os.fdopen(descriptor, "w", encoding="utf-8", closefd=False))
 
 
+def _restart_with_utf8_names() -> None:
+    """A device's names are UTF-8. In another locale, Python would misread those in arguments and output paths."""
+    if sys.getfilesystemencoding() != "utf-8" and "utf8" not in sys._xoptions and sys.executable:
+        encoding = os.environ.get("PYTHONIOENCODING") or sys.stdout.encoding
+        with contextlib.suppress(OSError):
+            command = [sys.executable, "-X", "utf8", *sys.orig_argv[1:]]
+            os.execve(sys.executable, command, {**os.environ, "PYTHONIOENCODING": encoding})
+
+
 def main() -> None:
     """Run the command line of this process and exit."""
     _replace_closed_streams()
+    _restart_with_utf8_names()
     # Nearly every object lives until the command ends, so garbage collection only costs time, also at exit.
     gc.disable()
     status = run(sys.argv[1:])

@@ -28,8 +28,9 @@ MAX_METADATA = 16 * MIB
 """The size of a payload's manifest, a transfer list or a partition table."""
 MAX_OPERATION = 256 * MIB
 """The size of one operation of a payload, compressed or not."""
-MAX_DECODER_MEMORY = 128 * MIB
+MAX_DICTIONARY = 128 * MIB
 """The dictionary or window of one xz or Zstandard stream."""
+MAX_XZ_MEMORY = MAX_DICTIONARY + MIB  # the decoder needs a little more than its dictionary
 MAX_UNPACKED_WITH_ZEROS = 64 * GIB
 """The size of all compressed streams of one input after they are unpacked."""
 MAX_UNPACKED = 32 * GIB

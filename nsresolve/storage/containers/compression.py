@@ -8,7 +8,7 @@ from enum import StrEnum
 from typing import Protocol
 
 from nsresolve.base.errors import InputError
-from nsresolve.storage.limits import MAX_DECODER_MEMORY, MIB
+from nsresolve.storage.limits import MAX_DICTIONARY, MAX_XZ_MEMORY, MIB
 from nsresolve.storage.tree import Blob
 
 _INPUT_SIZE = 256 << 10
@@ -135,7 +135,7 @@ class _ZstandardDecoder:
     def __init__(self) -> None:
         import zstandard
 
-        self._inner = zstandard.ZstdDecompressor(max_window_size=MAX_DECODER_MEMORY).decompressobj()
+        self._inner = zstandard.ZstdDecompressor(max_window_size=MAX_DICTIONARY).decompressobj()
         self._input = memoryview(b"")
 
     def decompress(self, data: bytes, max_length: int) -> bytes:
@@ -173,7 +173,7 @@ _DecoderAndErrors = tuple[_Decoder, type[Exception]]
 def _xz() -> _DecoderAndErrors:
     import lzma
 
-    return lzma.LZMADecompressor(memlimit=MAX_DECODER_MEMORY), lzma.LZMAError
+    return lzma.LZMADecompressor(memlimit=MAX_XZ_MEMORY), lzma.LZMAError
 
 
 def _bzip2() -> _DecoderAndErrors:

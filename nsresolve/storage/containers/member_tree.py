@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from nsresolve.storage import limits
 from nsresolve.storage.blobs import check_limit, corrupt
 from nsresolve.storage.filesystem import MAX_PATH
+from nsresolve.storage.finder_files import is_finder_file
 from nsresolve.storage.tree import Kind, Node
 
 
@@ -37,6 +38,8 @@ class MemberTree:
         names = self._split(path)
         if not names:
             raise self._outside(path)
+        if is_finder_file(names[-1], node):
+            return
         entries = self._directory(names[:-1], path).entries
         earlier = entries.get(names[-1])
         if earlier is not None and (not replace or earlier.kind is Kind.DIRECTORY):

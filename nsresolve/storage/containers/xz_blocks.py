@@ -11,7 +11,7 @@ from zlib import crc32
 
 from nsresolve.storage.blobs import corrupt
 from nsresolve.storage.containers.compression import Codec, decompress
-from nsresolve.storage.limits import MAX_DECODER_MEMORY, MIB
+from nsresolve.storage.limits import MAX_XZ_MEMORY, MIB
 from nsresolve.storage.records import Record, raw, u32
 from nsresolve.storage.tree import Blob
 
@@ -55,7 +55,7 @@ def decompress_xz(source: Blob, threads: int, memory: int) -> Iterator[bytes]:
 def _decode_block(packed: bytes, block: _Block, name: str) -> bytes:
     """After the stream's header, any block decodes as if it were the first. The library verifies its checksum."""
     try:
-        data = lzma.LZMADecompressor(lzma.FORMAT_XZ, MAX_DECODER_MEMORY).decompress(packed, block.size + 1)
+        data = lzma.LZMADecompressor(lzma.FORMAT_XZ, MAX_XZ_MEMORY).decompress(packed, block.size + 1)
     except lzma.LZMAError as error:
         raise corrupt(name, f"the xz block at byte {block.offset} cannot be decompressed ({error})") from None
     if len(data) != block.size:

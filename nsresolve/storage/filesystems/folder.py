@@ -5,17 +5,16 @@ from __future__ import annotations
 import os
 import stat
 import threading
-import time
 from collections.abc import Hashable, Mapping
 
 from nsresolve.base.errors import InputError
+from nsresolve.base.text import device_text
+from nsresolve.storage.filesystems.stamps import Stamps
 from nsresolve.storage.filesystems.unlisted import UnlistedEntries
+from nsresolve.storage.finder_files import is_finder_file
 from nsresolve.storage.tree import Blob, Kind, Node
 
 _KINDS = {stat.S_IFREG: Kind.FILE, stat.S_IFDIR: Kind.DIRECTORY, stat.S_IFLNK: Kind.SYMLINK}
-# A second write within one tick of the file system's clock would leave the change time as it is.
-_SECOND_NS = 10**9
-_FINE_TICK_NS, _COARSE_TICK_NS = _SECOND_NS // 20, 2 * _SECOND_NS
 # Each host has some of these. Without O_NOFOLLOW, the listing has still told files from symlinks.
 _OPTIONAL_FLAGS = ("O_NOFOLLOW", "O_NONBLOCK", "O_BINARY")
 _OPEN_FLAGS = os.O_RDONLY | sum(getattr(os, name, 0) for name in _OPTIONAL_FLAGS)
@@ -70,11 +69,11 @@ class HostBlob(Blob):
 
 
 class HostNode(Node):
-    __slots__ = ("_children", "_kind", "_status", "path")
+    __slots__ = ("_children", "_kind", "_stamps", "_status", "path")
 
-    def __init__(self, path: str, kind: Kind) -> None:
+    def __init__(self, path: str, kind: Kind, stamps: Stamps | None = None) -> None:
         self.path = path
-        self._kind = kind
+        self._kind, self._stamps = kind, stamps or Stamps()
         self._children: Mapping[str, Node] | None = None
         self._status: os.stat_result | None = None
 
@@ -95,13 +94,16 @@ class HostNode(Node):
     def _scan(self) -> Mapping[str, Node]:
         try:
             with os.scandir(self.path) as entries:
-                return {entry.name: HostNode(entry.path, _kind_of(entry)) for entry in entries}
+                found = {
+                    _as_on_device(each.name): HostNode(each.path, _kind_of(each), self._stamps) for each in entries
+                }
         except OSError as error:
             return UnlistedEntries(f"{self.path}: {error.strerror}")
+        return {name: node for name, node in found.items() if not is_finder_file(name, node)}
 
     def target(self) -> str:
         try:
-            return os.readlink(self.path)
+            return _as_on_device(os.readlink(self.path))
         except OSError as error:
             raise _unreadable(self.path, error) from None
 
@@ -131,17 +133,15 @@ class HostNode(Node):
 
     @property
     def stamp(self) -> str | None:
-        # A reproducible build cannot set the change time back. On Windows, that field is the time of creation.
-        if os.name == "nt":
-            return None
         try:
-            status = self._stat()
+            return self._stamps.of(self.path, self._stat())
         except InputError:
             return None
-        tick = _FINE_TICK_NS if status.st_ctime_ns % _SECOND_NS else _COARSE_TICK_NS
-        if time.time_ns() - status.st_ctime_ns < tick:
-            return None
-        return f"{status.st_dev}:{status.st_ino}:{status.st_size}:{status.st_mtime_ns}:{status.st_ctime_ns}"
+
+
+def _as_on_device(name: str) -> str:
+    """The linker compares bytes, so a name must not depend on the locale by which Python has decoded it."""
+    return name if name.isascii() else device_text(os.fsencode(name))
 
 
 def _kind_of(entry: os.DirEntry[str]) -> Kind:

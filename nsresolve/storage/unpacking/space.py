@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import os
+from collections.abc import Iterator
 from pathlib import Path
 
 from nsresolve.base.cache import unpacked_cache
@@ -57,12 +58,22 @@ class UnpackingSpace:
                     "decompression bomb; if it is valid, unpack it and give the result"
                 )
 
+    @contextlib.contextmanager
+    def attempt(self) -> Iterator[None]:
+        """If the disk fails inside this block, what was unpacked in it does not count against the limits."""
+        counted = self._used, self._produced
+        try:
+            yield
+        except OSError:
+            self._used, self._produced = counted
+            raise
+
     def open_existing(self, key: str | None) -> int | None:
         """Open the file that an earlier run left for this key, if there is one."""
         if self._cache is None or key is None:
             return None
-        path = self._cache.path(key)
         try:
+            path = self._cache.path(key)
             descriptor = open_regular_file(path, os.O_RDWR)
         except OSError:
             return None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Iterator
 from typing import NamedTuple
 from zlib import crc32
@@ -107,7 +108,14 @@ class UnpackedStream(PiecewiseBlob):
         return int.from_bytes(self._file.read(0, _SIZE_BYTES), "little")
 
     def _unpack(self, space: UnpackingSpace) -> int:
-        file = PieceFile(space.create(self._key), self._key, _PIECE_COUNT + 1)
+        """Unpack into the cache folder, or into a temporary file if that folder is full."""
+        if space.uses_cache:
+            with contextlib.suppress(OSError), space.attempt():
+                return self._unpack_into(space.create(self._key), space)
+        return self._unpack_into(space.create(None), space)
+
+    def _unpack_into(self, descriptor: int, space: UnpackingSpace) -> int:
+        file = PieceFile(descriptor, self._key, _PIECE_COUNT + 1)
         size = 0
         try:
             for index, piece in enumerate(_pieces(self._stream.chunks()), 1):
@@ -141,9 +149,9 @@ class UnpackedStream(PiecewiseBlob):
             raise InputError(f"{self.name}: the file changed while it was being read")
 
     def _disk_error(self, error: OSError) -> InputError:
-        variable = "NSRESOLVE_CACHE_DIR" if self._space.uses_cache else "TMPDIR"
         return InputError(
-            f"{self.name}: cannot unpack it to disk: {error.strerror}; set {variable} to a folder with enough space"
+            f"{self.name}: cannot unpack it to disk: {error.strerror}; "
+            "set NSRESOLVE_CACHE_DIR or TMPDIR to a folder with enough space"
         )
 
 

@@ -178,3 +178,24 @@ def test_without_adb_the_error_says_what_to_install(cli, monkeypatch, tmp_path):
         result = cli(*WHY)
     assert result.status == 2
     assert "adb is not on PATH; install Android's platform-tools" in result.err
+
+
+def test_the_server_says_which_device_another_name_means(phone):
+    phone.devices = {"pixel.local:5555": "device", "b": "device"}
+    phone.aliases = {"pixel.local": "pixel.local:5555", "usb:1-2": "b"}
+    assert {name: nsresolve.open_device(name).adb_tree.phone.serial for name in phone.aliases} == phone.aliases
+
+
+def test_a_device_without_permissions_does_not_count_beside_another(phone):
+    phone.devices = {"a": "no permissions (user is not in plugdev)", "b": "device"}
+    assert nsresolve.open_device().adb_tree.phone.serial == "b"
+
+
+def test_a_new_mount_without_a_reboot_changes_the_stamps(phone):
+    def stamp_with(mounts):
+        phone.mounts = mounts
+        return nsresolve.open_device().device.fs.file("/vendor/lib64/libfoo.so").node.stamp
+
+    first = stamp_with("31 1 7:8 / /apex/com.example@1 ro")
+    assert stamp_with("31 1 7:8 / /apex/com.example@2 ro") != first
+    assert stamp_with("31 1 7:8 / /apex/com.example@1 ro\n40 1 0:9 / /storage/card rw") == first

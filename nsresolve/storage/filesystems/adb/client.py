@@ -46,7 +46,10 @@ class AdbClient:
 
     def __init__(self, serial: str | None = None) -> None:
         self._address = server_address()
-        self.serial = choose_device(self._devices(), serial or os.environ.get("ANDROID_SERIAL") or None)
+        states, serial = self._devices(), serial or os.environ.get("ANDROID_SERIAL") or None
+        if serial and states and serial not in states:
+            serial = self._serial_meant_by(serial)
+        self.serial = choose_device(states, serial)
 
     def shell(self, command: str) -> Output:
         """Run a command in the device's shell. The caller must quote every name in it."""
@@ -66,6 +69,17 @@ class AdbClient:
 
     def _connect(self) -> socket.socket:
         return socket.create_connection(self._address, TIMEOUT_SECONDS)
+
+    def _serial_meant_by(self, name: str) -> str:
+        """The server also knows a device by its host without the port, or as `usb:1-2` or `model:Pixel_8`."""
+        try:
+            with self._connect() as connection, connection.makefile("rb") as replies:
+                _request(connection, replies, f"host-serial:{name}:get-serialno")
+                return _read_string(replies)
+        except (OSError, EOFError) as error:
+            if "more than one" in str(error):
+                raise AdbError(f"more than one device matches {name}; give its serial number") from None
+            return name
 
     def _devices(self) -> dict[str, str]:
         """Return the state of each device, by its serial number."""
@@ -118,6 +132,8 @@ def choose_device(states: dict[str, str], serial: str | None) -> str:
     if not states:
         raise AdbError("no device is attached; connect one, and turn on USB debugging in its developer options")
     if serial is None:
+        # As for adb itself, a device that this user may not open counts only if there is no other.
+        states = {name: state for name, state in states.items() if not state.startswith("no permissions")} or states
         if len(states) > 1:
             raise AdbError(f"more than one device is attached ({attached}); choose one with --serial or ANDROID_SERIAL")
         (serial,) = states

@@ -123,7 +123,7 @@ class AdbNode(Node):
         phone, status = self.tree.phone, self._status
         if not phone.boot_id or abs(phone.time - status.changed) < _CLOCK_TICK_SECONDS:
             return None
-        return f"adb {phone.serial} {phone.boot_id} {':'.join(map(str, status))} {self.path}"
+        return f"adb {phone.serial} {phone.boot_id} {phone.mounts} {':'.join(map(str, status))} {self.path}"
 
     def likely_pieces(self) -> Sequence[Piece]:
         """Return the pieces that a reader is likely to want. A large ELF or zip file has its tables at both ends."""

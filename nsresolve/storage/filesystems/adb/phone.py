@@ -14,6 +14,7 @@ from nsresolve.storage.filesystems.adb.client import AdbClient, AdbError
 from nsresolve.storage.filesystems.adb.listing import LABELS_COMMAND, Listing, listing_command, parse_listing
 
 _SEPARATOR = "\n//--\n"
+_CODE_MOUNTS = " /(apex|system|vendor|odm|product|data/adb)"
 _PACKAGE_NAME = re.compile(r"[A-Za-z]\w*(\.[A-Za-z]\w*)*", re.ASCII)
 
 
@@ -29,6 +30,7 @@ class Phone:
             "getprop",
             "getconf PAGESIZE",
             "cat /proc/sys/kernel/random/boot_id",
+            f"cat /proc/self/mountinfo | grep -E '{_CODE_MOUNTS}' | md5sum",
             "date +%s",
             listing_command((), single, top=True),
             f"{{ {trees_command}; }} | md5sum" if disk else trees_command,
@@ -37,11 +39,13 @@ class Phone:
         answers = output.stdout.split(_SEPARATOR.encode())
         if len(answers) != len(sections):
             raise AdbError(f"the shell of {self.serial} gave an answer that is not understood")
-        properties, page_size, boot_id, now, top, listed = answers
+        properties, page_size, boot_id, mounts, now, top, listed = answers
 
         self.properties = parse_properties(device_text(properties))
         self.page_size = _number(page_size) or 4096  # Android 8 and 9 have no getconf, and no other page size
         self.boot_id = device_text(boot_id).strip()
+        self.mounts = device_text(mounts[:32])
+        """A digest of what is mounted on the partitions. An APEX or a root module can be replaced without a reboot."""
         self.time = _number(now)
         if disk:
             listed = self._listing_with_digest(disk, device_text(listed[:32]), trees_command)
