@@ -61,6 +61,7 @@ def check_for_audit(gate: Gate, options: ImageOptions, packages: Sequence[str]) 
     from nsresolve.analysis.check.run import Scope, check_paths
     from nsresolve.linker import Options
 
+    options.refuse("on an app without an image", "config", "prop", "push", "remove", "reader")
     env = tuple((name, value) for name, _, value in (text.partition("=") for text in options.env or ()))
     linker_options = Options(target_sdk=options.target_sdk, env=env, shims=tuple(options.shim or ()))
     return gate.conclude(

@@ -49,7 +49,11 @@ def command(
     """
     from nsresolve.analysis.describe.configuration import configuration
 
-    image = options._replace(config=None).open() if options.paths() or options.platform or not options.config else None
+    image = None
+    if options.paths() or options.platform or options.uses_adb or not options.config:
+        image = options._replace(config=None).open()
+    else:
+        options.refuse("on a configuration without an image", "prop", "push", "remove")
     found = configuration(image, options.config, options.api, apex, section, strict=not check)
     if check:
         _check(found, form)

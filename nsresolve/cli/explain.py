@@ -69,6 +69,8 @@ def command(
     if bits not in (None, 32, 64):
         raise InputError(f"--bits {bits}: a process has 32 or 64 bits")
     has_device = options.paths() or options.platform or options.uses_adb
+    if not has_device and not app:
+        options.refuse("without an image or --app", "config", "prop", "push", "remove", "env", "shim", "reader")
     image, apks = options.open_with_app(app) if has_device else (None, ())
     if image and exe:
         exe = _program_path(image, exe, bits)

@@ -119,9 +119,17 @@ class ImageOptions(NamedTuple):
         if self.paths(given) or self.platform or self.uses_adb:
             image = self.open(given)
             return install_app(image, _with_installed_apps(image, apks))
+        self.refuse("without an image", "config", "prop", "reader")
         env = tuple(_assignments("--env", self.env).items())
         options = Options(None, self.page_size or 4096, self.target_sdk, env, tuple(self.shim or ()))
-        return install_app(platform_for_app(apks, self.api, options), apks)
+        pushed = [parse_push(text) for text in self.push or ()]
+        return install_app(platform_for_app(apks, self.api, options, pushed, self.remove or ()), apks)
+
+    def refuse(self, where: str, *fields: str) -> None:
+        """Raise InputError if one of these options was given, because it would have no effect."""
+        for field in fields:
+            if getattr(self, field):
+                raise InputError(f"--{field.replace('_', '-')} has no effect {where}")
 
     def open(self, given: Sequence[str] | None = None) -> Image:
         """Open the image or the phone that these options name."""

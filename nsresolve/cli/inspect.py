@@ -76,6 +76,7 @@ def _without_image(file: str, options: ImageOptions, notices: Notices) -> Inspec
     from nsresolve.device.releases import DEFAULT_RELEASE, choose_release
     from nsresolve.linker import checked_page_size
 
+    options.refuse("on a file without an image", "config", "prop", "push", "remove", "env", "shim")
     return inspect(
         host_file(file),
         file,

@@ -65,3 +65,8 @@ def _resolve(path: str, fs: FileSystem, behaviour: Behaviour, log: list[str]) ->
         return f"{real}{ZIP_SEPARATOR}{inside}"
     log.append(f'Warning: unable to resolve "{archive}": No such file or directory{behaviour.ignoring}')
     return None
+
+
+def is_on_tmpfs(real_path: str) -> bool:
+    """Tell whether a file is in `/dev`, which is tmpfs on every device. The linker applies no isolation there."""
+    return real_path.startswith("/dev/")

@@ -19,6 +19,7 @@ from nsresolve.runtime.file_roles import is_program_layout
 from nsresolve.runtime.library_index import all_files
 
 _EM_HEXAGON = 164
+_NOT_ELF = "not an ELF file"
 # The first group is the app's folder, or its one file.
 _APP_FILE = r"(/(?:apex/[^/]+|(?:system/|vendor/)?\w+)/(?:priv-)?app/(?:~~[^/]+/)?[^/]+)(?:/[^/]+|/lib/\w+/[^/]+\.so)?"
 
@@ -101,6 +102,7 @@ def library_jobs(image: Image, batch: Batch, app: App, abi: Abi, certain: bool) 
     """Yield a job for each of the app's libraries of one ABI. Files that are not libraries go into `batch`."""
     fs, public = image.device.fs, public_libraries(image).system
     preloaded = {entry.name: entry for entry in public.of(abi.arch.bits) if entry.preload}
+    reasons = {name: _not_a_library(image, app, abi, name, path) for name, path in app.libraries(abi).items()}
     for name, path in app.libraries(abi).items():
         platforms = fs.realpath(f"/system/{abi.arch.lib}/{name}")
         is_own_copy = fs.realpath(path) != platforms if platforms else name in preloaded
@@ -109,7 +111,11 @@ def library_jobs(image: Image, batch: Batch, app: App, abi: Abi, certain: bool) 
         if app.abi_for(abi.arch.bits) != abi:  # of two ABIs with the same bits, the caller's folder picks one
             question = question._replace(caller=path)
         job = Job(path, RootKind.APP, abi.arch.name, question, certain)
-        if reason := _not_a_library(image, app, abi, name, path):
+        if certain and set(reasons.values()) == {_NOT_ELF}:
+            doubt = f"{_NOT_ELF}, and the app has no other native code for {abi.name}"
+            batch.passed_over.append(job.root(RootStatus.UNKNOWN, reason=doubt))
+            continue
+        if reason := reasons[name]:
             batch.passed_over.append(job.root(RootStatus.SKIPPED, reason=reason))
             continue
         if public.is_unreadable:
@@ -139,7 +145,7 @@ def _not_a_library(image: Image, app: App, abi: Abi, name: str, path: str) -> st
         return None
     layout = elf.layout
     if not layout.ident.startswith(b"\x7fELF"):
-        return "not an ELF file"
+        return _NOT_ELF if any(layout.ident) else None  # zeros are a damaged library, and no kind of data
     if layout.header and layout.header.machine == _EM_HEXAGON:
         return "built for a DSP, whose own loader opens it"
     return "a program, not a library" if layout.arch and layout.segments and is_program_layout(layout, name) else None

@@ -120,6 +120,11 @@ class Programs:
             interpreter = device_text(match[1])
             if self._has_linker and not self._fs.file(interpreter) and self._should_be_there(interpreter):
                 self.missing += [MissingFile(Rule.MISSING_INTERPRETER, interpreter, each) for each in services]
+        elif services:
+            self._pass_over(entry, services, "neither an ELF file nor a script")
+            self.findings.append(_not_a_program(entry, services[0]))
+        elif not any(layout.ident):
+            self._pass_over(entry, services, "empty, or filled with zeros")
 
     def _reason_to_skip(self, entry: Entry, layout: Layout, services: list[Service]) -> str | None:
         """Say why the linker never starts this ELF file, and record a finding if that is a fault."""
@@ -177,3 +182,22 @@ def environment_of(service: Service) -> tuple[tuple[str, str], ...]:
 def _cut_short(path: str) -> Finding:
     message = f"{path} is a truncated or corrupt ELF file, which the kernel will not run"
     return Finding(Rule.REJECTED_ELF, Severity.ERROR, path, message, (path,), (path,), (path,))
+
+
+def _not_a_program(entry: Entry, service: Service) -> Finding:
+    """Working phones have scripts without `#!` that init fails to run. They have no empty or binary ones."""
+    path, head = entry.path, peek(entry.node, 256)
+    is_text = bool(head) and b"\0" not in head
+    content = "neither an ELF file nor a script with #!" if any(head) else "empty, or filled with zeros"
+    return Finding(
+        Rule.REJECTED_ELF,
+        Severity.WARNING if is_text else Severity.ERROR,
+        path,
+        f"{path}, the executable of service {service.name}, is {content}, so the kernel will not run it",
+        (path,),
+        (path,),
+        (path,),
+        stage=service.stage,
+        service=service.name,
+        services=(service.name,),
+    )

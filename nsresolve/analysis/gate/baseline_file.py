@@ -11,10 +11,12 @@ from nsresolve.analysis.audit.load_records import FoundLoad, LoadId, RuntimeLoad
 from nsresolve.analysis.audit.model import Severity
 from nsresolve.analysis.gate.baseline import Baseline, Extent
 from nsresolve.base.errors import InputError
-from nsresolve.base.text import read_user_text
+from nsresolve.base.text import check_size, read_user_text
 from nsresolve.config.spelling import did_you_mean
 
 FORMAT_VERSION = 2
+MAX_SIZE = 512 << 20
+"""The size limit of a baseline, for writing and for reading."""
 _KEYS = {1: ("version", "findings"), 2: ("version", "findings", "hal_services", "loads")}
 _LISTS_IN_FINDING = ("files", "roots", "applies_to")
 _REQUIRED_IN_LOAD = ("subject", "arch", "namespace", "path")
@@ -36,7 +38,9 @@ def baseline_text(baseline: Baseline) -> str:
     loads = baseline.loads or RuntimeLoads()
     head = json.dumps({"version": FORMAT_VERSION, "findings": findings, "hal_services": loads.hal_services}, indent=2)
     lines = ",".join(f"\n    {json.dumps(_load_entry(load))}" for load in loads.found)
-    return head.removesuffix("\n}") + f',\n  "loads": [{lines}\n  ]\n}}\n'
+    text = head.removesuffix("\n}") + f',\n  "loads": [{lines}\n  ]\n}}\n'
+    check_size(len(text), "the new baseline", MAX_SIZE, "fix the findings that break the most files first")
+    return text
 
 
 def _load_entry(load: FoundLoad) -> dict[str, object]:
@@ -56,7 +60,7 @@ def _load_entry(load: FoundLoad) -> dict[str, object]:
 def read_baseline(path: str) -> Baseline:
     """Read a baseline of any format. A mistake raises InputError with the path and the cause."""
     try:
-        text = read_user_text(path)
+        text = read_user_text(path, MAX_SIZE)
     except InputError as error:
         if os.path.exists(path):
             raise

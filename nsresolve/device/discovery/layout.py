@@ -20,6 +20,7 @@ MAKER_PREFIXES = ("my_", "mi_", "tr_")
 """How the names of the partitions start that OPPO, Xiaomi and Transsion add."""
 
 _CONTENT = frozenset(("build.prop", "bin", "lib", "lib64", "etc", "apex", "app", "framework"))
+_CODE_FOLDERS = ("bin", "lib", "lib64", "apex")
 _ROOT_MARKS = frozenset(("init", "init.rc", "init.environ.rc", "apex", "linkerconfig", "data"))
 _RAMDISKS = ("boot", "bootRE", "bootimg", "debug_ramdisk", "init_boot", "ramdisk", "recovery", "vendor_boot")
 _PARTITION_MARKS = frozenset(("build.prop", "lib", "lib64", "app", "priv-app"))
@@ -97,6 +98,18 @@ def as_partition(folder: Node, name: str, source: str) -> PartitionLayout:
     if any(part.name == name for part in wanted) and not is_one_partition:
         return PartitionLayout(wanted)
     return PartitionLayout((Part(name, folder, source),))
+
+
+def check_named_partition(layout: PartitionLayout, name: str, source: str) -> None:
+    """Raise InputError if `NAME=PATH` holds no such partition. It would replace the real one, and hide its faults."""
+    root = next(part.root for part in layout.parts if part.name == name)
+    is_system = _by_content(root, None) == "system" and _by_content(root, name) != name
+    if name != "system" and (is_system or _is_system(folder_at(root, "system"))):
+        raise InputError(f"{source}: it has no {name} partition; it holds a system partition")
+    if name in ("system", "vendor") and not any(holds_files(folder_at(root, each)) for each in _CODE_FOLDERS):
+        raise InputError(f"{source}: it has no {name} partition: there are no files in {', '.join(_CODE_FOLDERS)}")
+    if name in CODE_PARTITIONS and _CONTENT.isdisjoint(root.children()) and "lost+found" not in root.children():
+        raise InputError(f"{source}: it has no {name} partition: there is no build.prop, etc, bin, lib or app")
 
 
 def is_partition_folder(folder: Node, name: str, partition: str) -> bool:

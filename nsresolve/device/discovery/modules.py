@@ -13,6 +13,8 @@ from nsresolve.storage.filesystem import FileSystem
 from nsresolve.storage.tree import Kind, Node
 
 _OTHER_PARTITIONS = ("vendor", "product", "system_ext", "odm")
+_NOT_MOUNTED = ("disable", "remove", "skip_mount")
+"""With one of these files, a module is not mounted. With `skip_mount` alone, its properties are still set."""
 _SCRIPTS = ("customize.sh", "install.sh", "post-fs-data.sh", "post-mount.sh", "service.sh")
 
 
@@ -24,11 +26,15 @@ class RootModule(NamedTuple):
 
     def properties(self) -> Mapping[str, str]:
         """Return what the module's `system.prop` sets."""
+        if self._has("disable", "remove"):
+            return {}
         pairs = (line.partition("=") for line in self._text("system.prop").split("\n"))
         return {key.strip(): value.strip() for key, equals, value in pairs if equals and "#" not in key}
 
     def changes(self, device: FileSystem) -> tuple[list[tuple[Node, str]], list[str]]:
         """Return the folders to merge into the device with their destinations, and the paths to remove before."""
+        if self._has(*_NOT_MOUNTED):
+            return [], []
         trees = self._trees(device)
         removed = [self._device_path(path, device) for path in self._listed_paths()]
         for tree, destination in trees:
@@ -41,9 +47,14 @@ class RootModule(NamedTuple):
 
     def describe(self, notices: Notices) -> None:
         message = f"{self.source} is a Magisk or KernelSU module; its files are laid over those of the image"
+        if marker := self._has(*_NOT_MOUNTED):
+            message = f"{self.source} is a Magisk or KernelSU module with the file {marker}, so its files are not used"
         if scripts := [name for name in _SCRIPTS if node_at(self.folder, name)]:
             message += f". Its scripts may change more, and are not run: {', '.join(scripts)}"
         notices.add("root-module", message)
+
+    def _has(self, *markers: str) -> str | None:
+        return next((name for name in markers if node_at(self.folder, name)), None)
 
     def _trees(self, device: FileSystem) -> list[tuple[Node, str]]:
         trees: list[tuple[Node, str]] = []

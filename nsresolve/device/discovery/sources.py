@@ -18,6 +18,7 @@ from nsresolve.device.discovery.layout import (
     Part,
     PartitionLayout,
     as_partition,
+    check_named_partition,
     recognise,
     unknown_partitions,
 )
@@ -128,7 +129,9 @@ class _SourceReader:
             layout = self._from_volumes(self._unwrapper.open(group, os.path.dirname(self._path) or os.curdir), forced)
         else:
             layout = self._from_volumes(self._unwrapper.open(node, self._source), forced)
-        if not forced:
+        if forced:
+            check_named_partition(layout, forced, self._source)
+        else:
             self._unread.report(self._source, self._notices)
         return layout
 
@@ -221,6 +224,8 @@ class _SourceReader:
 
     def _only_volume(self, volume: Volume, forced: str | None) -> PartitionLayout:
         name, root, source, archive_path = volume
+        if forced and name in PARTITIONS and name != forced and not archive_path and "!/" in source:
+            raise InputError(f"{self._source}: it has no {forced} partition, only {name}")
         if archive_path:
             layout = self._tree(root, name, source, archive_path, forced)
         else:

@@ -20,6 +20,7 @@ from nsresolve.storage.tree import Kind, Node
 
 _ACCEPTED = "give an APK, an APK set, an AAB, an AAR, an Android wheel, a jniLibs folder or .so files"
 _LIBRARY_FOLDERS = ("", "jniLibs", "jni", "lib", "libs")
+_APEX_MEMBERS = frozenset(("apex_payload.img", "original_apex"))
 _BINARY_XML_MAGIC = b"\3\0\x08\0"
 _OTHER_FORMATS = {
     b"MZ": "a Windows program or DLL",
@@ -121,6 +122,11 @@ def _read_archive(node: Node, path: str) -> Package | Apk:
         cause = str(error).removeprefix(f"{path}: ")
         raise InputError(f"{path}: the package is damaged: {cause}") from None
     ending = os.path.splitext(path)[1].lower()
+    if not _APEX_MEMBERS.isdisjoint(entries):
+        raise InputError(
+            f"{path}: it is an APEX module, which loads on a device and not in an app; "
+            f"run `nsresolve audit IMAGE --push {path}:/system/apex/`"
+        )
     manifest = archive.member(MANIFEST_NAME)
     if manifest is not None:
         is_compiled = peek(manifest, len(_BINARY_XML_MAGIC)) == _BINARY_XML_MAGIC

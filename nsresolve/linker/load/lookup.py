@@ -18,7 +18,7 @@ from nsresolve.linker.load.steps import empty_file_objection
 from nsresolve.linker.load.task import Task
 from nsresolve.linker.namespaces.namespace import Link, Namespace, SharedObject
 from nsresolve.linker.object_file import ObjectFile
-from nsresolve.linker.paths import basename
+from nsresolve.linker.paths import basename, is_on_tmpfs
 from nsresolve.linker.state import ProcessState
 
 LookupResult = SharedObject | Placement | Fault
@@ -179,7 +179,7 @@ class Lookup:
             cause, message = Cause.REJECTED_ELF, objection.message
         elif task.no_load:
             cause, message = Cause.NOT_LOADED, f'library "{name}" wasn\'t loaded and RTLD_NOLOAD prevented it'
-        elif not namespace.is_accessible(file.path) and not self._exempt_from_isolation(namespace, file, task):
+        elif not self._passes_isolation(namespace, file, task):
             cause, message = Cause.NOT_ACCESSIBLE, self._not_accessible(namespace, file, task)
         elif unknown := file.unknown or self._state.setup.unknown:
             cause, message = Cause.UNKNOWN, unknown
@@ -189,6 +189,11 @@ class Lookup:
             return None
         fault = Fault(cause, message, name, file.path, _needed_by(task), namespace.name)
         return fault._replace(check=objection.check, gate=objection.gate) if objection else fault
+
+    def _passes_isolation(self, namespace: Namespace, file: ObjectFile, task: Task) -> bool:
+        if namespace.is_accessible(file.path) or is_on_tmpfs(file.path):
+            return True
+        return self._exempt_from_isolation(namespace, file, task)
 
     def _exempt_from_isolation(self, namespace: Namespace, file: ObjectFile, task: Task) -> bool:
         needed_by = task.parent

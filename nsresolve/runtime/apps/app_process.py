@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 from nsresolve.base.errors import InputError
 from nsresolve.base.notices import Notices
+from nsresolve.device.changes import Push
 from nsresolve.device.packages.reading import read_one_app
 from nsresolve.device.platform.library_names import llndk
 from nsresolve.device.releases import DEFAULT_RELEASE, NEWEST
@@ -110,7 +111,9 @@ def _on_device(image: Image, path: str) -> list[str]:
     return [entry.path] if device.fs.file(entry.path) else inside
 
 
-def platform_for_app(apks: Sequence[str], api: int | None, options: Options) -> Image:
+def platform_for_app(
+    apks: Sequence[str], api: int | None, options: Options, push: Sequence[Push] = (), remove: Sequence[str] = ()
+) -> Image:
     """Return a made-up device for an app that was given without an image. The app is already installed on it."""
     from nsresolve.device.platform.ndk import find_ndk
     from nsresolve.runtime.apps.stand_in_devices import StandInDevices
@@ -123,7 +126,7 @@ def platform_for_app(apks: Sequence[str], api: int | None, options: Options) -> 
     level = api or max(DEFAULT_RELEASE.api, min(package.min_sdk or 0, NEWEST))
     devices = StandInDevices(package, ndk, options)
     abis = devices.abis or KNOWN_ABIS
-    image, paths = devices.device(level, abis, options.page_size)
+    image, paths = devices.device(level, abis, options.page_size, push=push, remove=remove)
     image.app_sources = tuple(apks)
     _installed_on(image).extend(paths)
 

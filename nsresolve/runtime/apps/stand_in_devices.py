@@ -7,6 +7,7 @@ from functools import partial
 
 from nsresolve.base.notices import Notices
 from nsresolve.device.apex.activation import Packages
+from nsresolve.device.changes import Push
 from nsresolve.device.device import Device
 from nsresolve.device.elf_store import ElfStore
 from nsresolve.device.opened_image import OpenedImage
@@ -74,6 +75,8 @@ class StandInDevices:
         *,
         assumed: Collection[str] = (),
         extract: bool = False,
+        push: Sequence[Push] = (),
+        remove: Sequence[str] = (),
     ) -> tuple[Image, tuple[str, ...]]:
         """Return a device that has the package installed, and the device paths of its APKs.
 
@@ -100,7 +103,8 @@ class StandInDevices:
             options = options._replace(target_sdk=max(min(options.target_sdk or base.manifest.target_sdk, level), 1))
         notices = Notices()
         opened = OpenedImage((), (), False, None, level, level, {}, notices, Packages(notices))
-        image = Image(Device(opened, tree_of(files)), self.store, options)
+        device = Device(opened, tree_of(files))
+        image = Image(device.changed(push, remove) if push or remove else device, self.store, options)
         for abi in abis:
             linker = image.linker(abi.arch)
             linker.share_symbol_cache(self._linkers.setdefault(abi.arch.name, linker))
