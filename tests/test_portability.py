@@ -18,8 +18,8 @@ for name in (
     vars(os).pop(name, None)
 del signal.SIGKILL, signal.SIGPIPE
 sys.modules["fcntl"] = sys.modules["resource"] = None
-from nsresolve.analysis.audit import workers
-workers.MIN_PER_WORKER = 1
+from nsresolve.runtime.loadmap import pool
+pool.MIN_FILES_PER_WORKER = 1
 from nsresolve.cli.main import main
 main()
 """

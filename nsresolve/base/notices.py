@@ -5,6 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+UNREADABLE = ("file-unreadable", "folder-unreadable", "apex-unreadable")
+"""The codes of the notices that a part of the image cannot be read."""
+
 
 @dataclass(frozen=True)
 class Notice:

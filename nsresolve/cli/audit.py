@@ -36,7 +36,7 @@ def command(
     The audit also follows what the device opens at run time, and checks init's services and SELinux labels.
     """
     from nsresolve.analysis.audit.run import audit
-    from nsresolve.analysis.audit.workers import available_cores
+    from nsresolve.base.host import available_cores
     from nsresolve.device.packages.kinds import is_package_path
 
     options = options._replace(image=[*(images or ()), *(options.image or ())])

@@ -45,9 +45,9 @@ def command(
 
     With --adb the phone is the new side, or the old side if --new is given.
     """
-    from nsresolve.analysis.audit.workers import available_cores
     from nsresolve.analysis.gate.diff import diff
     from nsresolve.analysis.gate.review import ReviewStatus
+    from nsresolve.base.host import available_cores
     from nsresolve.report.audit_json import diff_json
     from nsresolve.report.audit_words import unknown_line
     from nsresolve.report.diff_text import diff_page

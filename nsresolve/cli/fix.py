@@ -65,8 +65,8 @@ def command(
 
     Each fix is tried on the model, and is offered only if nothing else stops loading. The image is not changed.
     """
-    from nsresolve.analysis.audit.workers import available_cores
     from nsresolve.analysis.question import Question
+    from nsresolve.base.host import available_cores
 
     if out == "":
         raise InputError("--out needs the name of a folder")

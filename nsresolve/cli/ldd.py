@@ -2,6 +2,7 @@ from typing import Annotated
 
 import typer
 
+from nsresolve.base.host import available_cores
 from nsresolve.cli import output
 from nsresolve.cli import question_options as ask
 from nsresolve.cli.headings import Heading
@@ -40,7 +41,9 @@ def command(
     from nsresolve.report.why_text import ldd_page, write_runtime_loads
 
     image, apks = options.open_with_app(app)
-    question = placed(image, Question(device_path(image, path), namespace, exe, section, bits, app=apks))
+    question = placed(
+        image, Question(device_path(image, path), namespace, exe, section, bits, app=apks), available_cores()
+    )
     result = explain(image, question, search_image=False)
     status, page, document = result.status, ldd_page(result, repeats), dict(vars(result))
     if runtime:

@@ -1,3 +1,4 @@
+from nsresolve.base.host import available_cores
 from nsresolve.cli import output
 from nsresolve.cli.image_options import ImageOptions, Images, with_image_options
 
@@ -12,7 +13,7 @@ def command(options: ImageOptions, images: Images = None, form: output.FormatOpt
     from nsresolve.report.search_text import unused_page
 
     image = options.open(images)
-    result = unused_libraries(image)
+    result = unused_libraries(image, available_cores())
     output.write_notices(image.notices)
     if form is output.Format.JSON:
         output.write_json({"caveat": CAVEAT, **vars(result)}, image.notices)

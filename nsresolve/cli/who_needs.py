@@ -2,6 +2,7 @@ from typing import Annotated
 
 import typer
 
+from nsresolve.base.host import available_cores
 from nsresolve.cli import output
 from nsresolve.cli.image_options import ImageOptions, with_image_options
 
@@ -18,7 +19,7 @@ def command(
     from nsresolve.report.search_text import users_page
 
     image = options.open()
-    users = who_needs(image, library)
+    users = who_needs(image, library, jobs=available_cores())
     output.write_notices(image.notices)
     if form is output.Format.JSON:
         output.write_json({"found": users.found, **vars(users)}, image.notices)

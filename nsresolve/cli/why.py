@@ -2,6 +2,7 @@ from typing import Annotated
 
 import typer
 
+from nsresolve.base.host import available_cores
 from nsresolve.cli import output
 from nsresolve.cli import question_options as ask
 from nsresolve.cli.headings import Heading
@@ -35,7 +36,7 @@ def command(
     from nsresolve.report.why_text import why_page
 
     image, apks = options.open_with_app(app)
-    question = placed(image, Question(name, namespace, exe, section, bits, caller, apks))
+    question = placed(image, Question(name, namespace, exe, section, bits, caller, apks), available_cores())
     load = run(image, question, trace=True)
     result = explain_load(image, load)
     output.write_notices(result.notices)

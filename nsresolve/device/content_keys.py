@@ -2,69 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
 from contextlib import nullcontext, suppress
 
 import xxhash
 
 from nsresolve.base.errors import InputError
 from nsresolve.elf.direct import DirectElfFile
+from nsresolve.elf.embedded_strings import string_blocks
 from nsresolve.elf.file import CorruptElfError
 from nsresolve.storage.tree import Blob, Node
 
 MAX_WHOLE_FILE = 4 << 20
-"""A larger ELF file is mostly code and data that the linker never looks at, so only its tables are hashed."""
+"""A larger ELF file is mostly code and data that the linker never looks at, so only its tables and its
+strings are hashed."""
 _WHOLE, _TABLES = "=", "~"
 _STEP = 256 << 10  # small enough to stay in the processor's cache
-
-
-class ContentKeys:
-    """Gives two files the same key only if they have the same bytes wherever the linker looks.
-
-    A build ID would not do, because a patched blob keeps its own.
-    """
-
-    def __init__(self, stored: Mapping[str, str]) -> None:
-        """`stored` has the keys of earlier runs by stamp, so that a file that has not changed need not be read."""
-        self._stored = stored
-        self.by_stamp: dict[str, str] = {}
-        """The keys that this run asked for, by stamp."""
-        self._by_node: dict[Node, Hashable] = {}
-
-    def key(self, file: Node) -> Hashable:
-        """Return a string. A file that cannot be read is its own key."""
-        if file not in self._by_node:
-            try:
-                self._by_node[file] = self._find(file)
-            except InputError:
-                self._by_node[file] = file
-        return self._by_node[file]
-
-    def all_keys(self) -> set[Hashable]:
-        """Return the keys that this run asked for."""
-        return set(filter(is_content_key, self._by_node.values()))
-
-    def _find(self, file: Node) -> str:
-        stamp = file.stamp
-        if stamp is None:
-            return _hash(file)
-        self.by_stamp[stamp] = self._stored.get(stamp) or _hash(file)
-        return self.by_stamp[stamp]
-
-
-def is_content_key(key: object) -> bool:
-    """Tell whether this key may be stored in the cache folder."""
-    return isinstance(key, str) and key.startswith((_WHOLE, _TABLES))
-
-
-def covers_whole_file(key: object) -> bool:
-    """Tell whether files with this key are equal in every byte."""
-    return isinstance(key, str) and key.startswith(_WHOLE)
-
-
-def covers_tables_only(key: object) -> bool:
-    """Tell whether files with this key may differ in their code and data."""
-    return isinstance(key, str) and key.startswith(_TABLES)
 
 
 def whole_file_key(blob: Blob) -> str:
@@ -75,15 +27,22 @@ def whole_file_key(blob: Blob) -> str:
     return _WHOLE + digest.hexdigest()
 
 
-def _hash(file: Node) -> str:
+def content_key(file: Node) -> str:
+    """Return a key that two files share only if they have the same bytes wherever the model looks. Raises InputError.
+
+    A build ID would not do, because a patched blob keeps its own.
+    """
+    # A platform profile holds nothing of a file but its tables.
+    is_whole = getattr(file, "is_whole", True)
     with file.open() as blob:
-        # A platform profile holds nothing of a file but its tables.
-        if blob.size <= MAX_WHOLE_FILE and getattr(file, "is_whole", True):
+        if blob.size <= MAX_WHOLE_FILE and is_whole:
             return whole_file_key(blob)
         reads = _HashedReads(blob)
         elf = DirectElfFile(lambda: nullcontext(reads))
         with suppress(CorruptElfError):  # every file with this key fails at the same place
             elf.read_tables()
+        for _ in string_blocks(reads, elf.layout) if is_whole else ():
+            pass
         if elf.unreadable:
             raise InputError(elf.unreadable)
         return _TABLES + reads.digest.hexdigest()

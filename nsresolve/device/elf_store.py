@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 from typing import TYPE_CHECKING, Literal
 
 from nsresolve.base.errors import InputError
 from nsresolve.base.notices import Notices
 from nsresolve.elf import direct
 from nsresolve.elf.file import CorruptElfError, ElfFile
+from nsresolve.elf.layout import Layout
 from nsresolve.storage.tree import Node
 
 if TYPE_CHECKING:
@@ -24,23 +25,20 @@ class ElfStore:
     def __init__(self, notices: Notices, reader: Reader = "direct") -> None:
         if reader not in ("direct", "pyelftools"):
             raise InputError(f'there is no ELF reader "{reader}": choose direct or pyelftools')
-        self._notices, self.reader = notices, reader
+        self.notices, self.reader = notices, reader
         self._files: dict[Node, ElfFile] = {}
         self._archives: dict[Node, ZipArchive | None] = {}
-        self._key_of: Callable[[Node], Hashable] = lambda node: node.stamp or node
+        self.keys: dict[Node, str] = {}
+        """The content key of each file that has been hashed."""
 
     def content_key(self, node: Node) -> Hashable:
         """Return a key that two files share only if the linker cannot tell them apart."""
-        return self._key_of(node)
+        return self.keys.get(node) or node.stamp or node
 
-    def use_keys(self, key_of: Callable[[Node], Hashable]) -> None:
-        """Take the keys from this function from now on. An audit passes one that hashes the file."""
-        self._key_of = key_of
-
-    def elf(self, node: Node) -> ElfFile:
-        """Return the facts of a file. If it cannot be read, they are empty, and `unreadable` gives the reason."""
+    def elf(self, node: Node, layout: Layout | None = None) -> ElfFile:
+        """Open a file, whose layout may be known. If it cannot be read, it is empty, and `unreadable` says why."""
         if node not in self._files:
-            self._files[node] = self._read(node)
+            self._files[node] = self._read(node, layout)
         return self._files[node]
 
     def archive(self, node: Node) -> ZipArchive | None:
@@ -55,15 +53,15 @@ class ElfStore:
         return self._archives[node]
 
     def _note_unreadable(self, reason: str) -> None:
-        self._notices.add("file-unreadable", f"a file cannot be read, so what depends on it is unknown: {reason}")
+        self.notices.add("file-unreadable", f"a file cannot be read, so what depends on it is unknown: {reason}")
 
-    def _read(self, node: Node) -> ElfFile:
-        elf = direct.DirectElfFile(node.open, on_unreadable=self._note_unreadable)
+    def _read(self, node: Node, layout: Layout | None) -> ElfFile:
+        elf = direct.DirectElfFile(node.open, layout, on_unreadable=self._note_unreadable)
         is_partial = not getattr(node, "is_whole", True)  # a platform profile keeps only what the direct reader reads
         if self.reader == "direct" or elf.layout.arch is None or is_partial:
             return elf
         if elf.layout.size > _LARGEST_FOR_PYELFTOOLS:
-            self._notices.add("reader-fallback", "files larger than 64 MiB were read with the direct reader")
+            self.notices.add("reader-fallback", "files larger than 64 MiB were read with the direct reader")
             return elf
         from nsresolve.elf import reference
 
@@ -72,7 +70,7 @@ class ElfStore:
         except InputError:
             return elf  # the parts that the linker needs may still be readable
         except CorruptElfError:
-            self._notices.add(
+            self.notices.add(
                 "reader-fallback", "pyelftools cannot read some damaged files; the direct reader read them"
             )
             return elf

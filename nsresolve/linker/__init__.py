@@ -1,14 +1,19 @@
 """The model of Bionic's linker. Higher layers import this package, and none of its modules."""
 
 from nsresolve.linker.behaviour import FUTURE_SDK, behaviour_of
-from nsresolve.linker.cache.file_cache import FileCache
+from nsresolve.linker.cache import traces
 from nsresolve.linker.cache.graph import ClosureGraph, Edge
-from nsresolve.linker.cache.results import Chain, Resolution, Results, Verdict
+from nsresolve.linker.cache.results import Chain, Results, RootTasks, Verdict
 from nsresolve.linker.cache.statistics import HitRate
 from nsresolve.linker.cache.survey import Survey
 from nsresolve.linker.checks.objections import Machine, Objection
 from nsresolve.linker.checks.page_layout import layout_faults, smallest_alignment
 from nsresolve.linker.environment import Options
+from nsresolve.linker.facts.code import NO_CODE_FACTS, CodeFacts, Uses
+from nsresolve.linker.facts.file_facts import FactRecord, FileFacts
+from nsresolve.linker.facts.imports import imports_of
+from nsresolve.linker.facts.library_names import CONFIG_SUFFIXES, library_names_in, library_names_in_text
+from nsresolve.linker.facts.store import read_record
 from nsresolve.linker.faults import (
     Cause,
     Check,
@@ -43,13 +48,14 @@ from nsresolve.linker.paths import ZIP_SEPARATOR, basename, collapse, dirname
 from nsresolve.linker.process import Process, named_namespace
 from nsresolve.linker.state import EXEMPT_BELOW_SDK, ProcessState
 from nsresolve.linker.symbols.groups import own_group
-from nsresolve.linker.symbols.imports import imports_of
 from nsresolve.linker.symbols.symbol_lookup import find_symbol_by_name, requested_version, resolve_reference
 
 __all__ = [
+    "CONFIG_SUFFIXES",
     "EXEMPT_BELOW_SDK",
     "FUTURE_SDK",
     "LINKER_SONAME",
+    "NO_CODE_FACTS",
     "RTLD",
     "ZIP_SEPARATOR",
     "Cause",
@@ -57,10 +63,12 @@ __all__ = [
     "Check",
     "Choice",
     "ClosureGraph",
+    "CodeFacts",
     "Edge",
+    "FactRecord",
     "Failure",
     "Fault",
-    "FileCache",
+    "FileFacts",
     "HitRate",
     "Image",
     "LayoutEffect",
@@ -80,8 +88,8 @@ __all__ = [
     "Process",
     "ProcessState",
     "Request",
-    "Resolution",
     "Results",
+    "RootTasks",
     "Rules",
     "Setup",
     "SharedObject",
@@ -89,6 +97,7 @@ __all__ = [
     "Survey",
     "Task",
     "UnknownError",
+    "Uses",
     "Verdict",
     "basename",
     "behaviour_of",
@@ -107,6 +116,8 @@ __all__ = [
     "fork",
     "imports_of",
     "layout_faults",
+    "library_names_in",
+    "library_names_in_text",
     "link_namespaces",
     "locate",
     "main_config",
@@ -117,11 +128,13 @@ __all__ = [
     "parse_shims",
     "preloads_of",
     "reachable_names",
+    "read_record",
     "requested_version",
     "resolve_reference",
     "search_directories",
     "smallest_alignment",
     "start_bare_process",
     "start_process",
+    "traces",
     "try_dlopen",
 ]

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Sequence
-from contextlib import suppress
-from functools import partial
+from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
 from nsresolve.base.errors import InputError
@@ -13,14 +11,12 @@ from nsresolve.device.device import Device
 from nsresolve.device.discovery.lfs import LFS_NOTICE, is_lfs_file
 from nsresolve.device.elf_store import ElfStore
 from nsresolve.device.platform.stand_in import StandInLibrary
-from nsresolve.elf.blank import blank_elf
-from nsresolve.elf.file import CorruptElfError
 from nsresolve.elf.layout import Names
 from nsresolve.linker.cache.statistics import HitRate
-from nsresolve.linker.cache.summary import Summary
 from nsresolve.linker.checks.objections import Machine, Objection
+from nsresolve.linker.facts.store import FactStore
 from nsresolve.linker.faults import Check
-from nsresolve.linker.object_file import AssumedExports, ObjectFile, unreadable_message
+from nsresolve.linker.object_file import AssumedExports, ObjectFile, blank_facts, unreadable_message
 from nsresolve.linker.paths import ZIP_SEPARATOR, collapse
 from nsresolve.storage.filesystem import Entry
 from nsresolve.storage.tree import Kind, Node
@@ -39,13 +35,11 @@ class Hit(NamedTuple):
 class Files:
     """The files that one linker has opened. Each real path has one ObjectFile."""
 
-    def __init__(self, device: Device, store: ElfStore, machine: Machine, searches: HitRate | None) -> None:
+    def __init__(
+        self, device: Device, store: ElfStore, facts: FactStore, machine: Machine, searches: HitRate | None
+    ) -> None:
         """If `searches` is None, the results of searches are not cached."""
-        self._device, self._store, self._machine, self._searches = device, store, machine, searches
-        self.flawless: dict[Hashable, Summary] = {}
-        """The files that passed every check in an earlier run, by content."""
-        self.reads_ahead = False
-        """Whether to read symbols when a file is opened, so that a compressed image decompresses it only once."""
+        self._device, self._store, self._facts, self._machine, self._searches = device, store, facts, machine, searches
         self._by_real_path: dict[str, ObjectFile] = {}
         self._hits: dict[tuple[Sequence[str], str], Hit | None] = {}
 
@@ -76,10 +70,6 @@ class Files:
             return found
         entry = self._device.fs.resolve(path)
         return self.at(entry) if entry else None
-
-    def opened(self) -> Iterable[ObjectFile]:
-        """Return all files that have been opened so far."""
-        return self._by_real_path.values()
 
     def zip_obstacle(self, path: str) -> str | None:
         """Return the reason why an existing zip entry cannot be opened. The linker does not give one."""
@@ -120,29 +110,22 @@ class Files:
             try:
                 file = self._regular_file(path, node, (container.inode, offset) if offset else container.inode)
             except InputError as error:
-                file = ObjectFile(path, blank_elf, self._machine, node, node)
+                file = ObjectFile(path, blank_facts(), self._machine, node, node)
                 file.unknown = unreadable_message(path, str(error))
         else:
-            file = ObjectFile(path, blank_elf, self._machine, node, node)
+            file = ObjectFile(path, blank_facts(), self._machine, node, node)
             reason = "Is a directory" if node.kind is Kind.DIRECTORY else "Illegal seek"
             file.skip_checks(Objection(Check.READ, f'can\'t read file "{path}": {reason}'))
         self._by_real_path[path] = file
         return file
 
     def _regular_file(self, path: str, node: Node, inode: Hashable) -> ObjectFile:
-        content = self._store.content_key(node)
-        flawless = self.flawless.get(content)
-        file = ObjectFile(path, partial(self._store.elf, node), self._machine, inode, content, flawless)
-        if flawless:
-            return file
-        if file.elf.unreadable and file.summary.arch is None:
+        file = ObjectFile(path, self._facts.of(self._store, node), self._machine, inode, self._store.content_key(node))
+        if file.facts.unreadable and file.facts.arch is None:
             file.unknown = file.read_error
-        elif file.summary.arch is None and is_lfs_file(node):
+        elif file.facts.arch is None and is_lfs_file(node):
             file.unknown = f'"{path}" is a Git LFS pointer, so what the linker does with it is unknown'
             self._device.notices.add(*LFS_NOTICE)
-        elif self.reads_ahead and file.summary.arch == self._machine.arch.name:
-            with suppress(CorruptElfError):  # linking will report it
-                _ = file.elf.symbols, file.elf.relocation_outline
         return file
 
     def stand_in(
@@ -155,7 +138,7 @@ class Files:
     ) -> ObjectFile:
         """Return a file that takes the place of one that is not in the image. It passes every check."""
         content = f"stand-in {assumed_prefix!r}" if exports is None else exports
-        file = ObjectFile(path, partial(blank_elf, Names(soname, needed)), self._machine, object(), content)
+        file = ObjectFile(path, blank_facts(Names(soname, needed)), self._machine, object(), content)
         file.assumed_prefix, file.assumed_exports = assumed_prefix, exports
         file.skip_checks()
         return file

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Hashable, Iterable, Mapping, Sequence
-from functools import cached_property
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from functools import cached_property, partial
 from types import MappingProxyType
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from nsresolve.base.errors import InputError
 from nsresolve.base.notices import Notice
@@ -18,7 +18,8 @@ from nsresolve.device.opening import DeviceOptions, device_from_paths
 from nsresolve.elf.arch import ARCHITECTURES, ARM64, Arch
 from nsresolve.elf.constants import PT_DYNAMIC
 from nsresolve.linker.cache.statistics import HitRate
-from nsresolve.linker.cache.summary import Summary
+from nsresolve.linker.facts.file_facts import FileFacts
+from nsresolve.linker.facts.store import FactStore
 from nsresolve.linker.faults import UnknownError, error_for
 from nsresolve.linker.linker import Linker, Options
 from nsresolve.linker.load.shims import parse_shims
@@ -46,6 +47,7 @@ class Image:
     def __init__(self, device: Device, store: ElfStore, options: Options, uses_disk_cache: bool = False) -> None:
         self.uses_disk_cache = uses_disk_cache
         self.device, self.store, self.options = device, store, options
+        self.facts = FactStore()
         self.cache_statistics: Mapping[str, HitRate] = {name: HitRate() for name in ("lookups", "closures", "symbols")}
         self._linkers: dict[str, Linker] = {}
         self.cached_results: dict[Hashable, object] = {}
@@ -54,6 +56,8 @@ class Image:
         """The files of the running device, if this image was opened with `open_device`."""
         self.app_sources: tuple[str, ...] = ()
         """The host paths of an app that was installed on this image."""
+        self.reopen: Callable[[], Image] | None = None
+        """Opens the same inputs again. It can be pickled, for a worker process that does not inherit the image."""
 
     @property
     def api(self) -> int:
@@ -86,16 +90,27 @@ class Image:
     def what_if(self, push: Sequence[Push] = (), remove: Sequence[str] = (), options: Options | None = None) -> Image:
         """Return a changed copy. The two images share what is known about the files that they have in common."""
         device = self.device.changed(push, remove) if push or remove else self.device
-        other = Image(device, self.store, options or self.options)
-        other.cache_statistics, other.adb_tree = self.cache_statistics, self.adb_tree
+        return self.variant(device, self.store, options or self.options)
+
+    def afresh(self, options: Options | None = None) -> Image:
+        """Return the same image before any question was put to it, so that its notices are those of the next one."""
+        other = self.variant(self.device.changed(), self.store, options or self.options)
+        other.uses_disk_cache, other.reopen = self.uses_disk_cache, self.reopen
+        return other
+
+    def variant(self, device: Device, store: ElfStore, options: Options) -> Image:
+        """Return another image that shares the caches which are keyed by the content of files."""
+        other = Image(device, store, options)
+        other.facts, other.cache_statistics, other.adb_tree = self.facts, self.cache_statistics, self.adb_tree
         for linker in self._linkers.values():
-            if other.linker(linker.arch).machine == linker.machine:
-                other.linker(linker.arch).share_file_cache(linker)
+            other.linker(linker.arch).share_symbol_cache(linker)
         return other
 
     def linker(self, arch: Arch) -> Linker:
         if arch.name not in self._linkers:
-            self._linkers[arch.name] = Linker(self.device, self.store, arch, self.options, self.cache_statistics)
+            self._linkers[arch.name] = Linker(
+                self.device, self.store, self.facts, arch, self.options, self.cache_statistics
+            )
         return self._linkers[arch.name]
 
     @cached_property
@@ -129,12 +144,9 @@ class Image:
         except InputError:  # a file that cannot be read has no vote
             return None
 
-    def flawless(self, node: Node) -> Summary | None:
-        """Return the summary of a file that passed every check in an earlier run, so that it need not be read."""
-        for linker in self._linkers.values():
-            if linker.known.flawless and (summary := linker.known.flawless.get(self.store.content_key(node))):
-                return summary
-        return None
+    def facts_of(self, node: Node) -> FileFacts:
+        """Return the facts of a file, whatever its architecture."""
+        return self.facts.of(self.store, node)
 
     def program(self, path: str) -> tuple[Linker, ObjectFile]:
         """Return the linker for a dynamically linked file, and the file."""
@@ -177,19 +189,28 @@ def open_image(
 ) -> Image:
     """Open one or more dumps, partitions or containers as one device. docs/api.md describes the options."""
     names = [os.fspath(p) for each in paths for p in ([each] if isinstance(each, str | os.PathLike) else each)]
+    pushes, remove, shims = [(os.fspath(local), target) for local, target in push], list(remove), tuple(shims)
     device = device_from_paths(
         names,
         api=api,
         props=props,
         platform=None if platform is None else os.fspath(platform),
-        push=[(os.fspath(local), target) for local, target in push],
-        remove=list(remove),
+        push=pushes,
+        remove=remove,
         cache=cache,
     )
     if page_size is None:
         page_size = _stated_page_size(device)
-    options = Options(_user_config(config, device), page_size, target_sdk, tuple(env.items()), tuple(shims), memoize)
-    return _image(device, options, reader, cache)
+    options = Options(_user_config(config, device), page_size, target_sdk, tuple(env.items()), shims, memoize)
+    image = _image(device, options, reader, cache)
+    inputs = dict(config=config, api=api, props=dict(props), platform=platform, push=pushes, remove=remove)
+    choices = dict(env=dict(env), target_sdk=target_sdk, page_size=page_size, shims=shims, memoize=memoize)
+    image.reopen = partial(_reopened, names, {**inputs, **choices, "reader": reader, "cache": cache})
+    return image
+
+
+def _reopened(paths: Sequence[str], keywords: Mapping[str, Any]) -> Image:
+    return open_image(paths, **keywords)
 
 
 def open_device(

@@ -9,11 +9,11 @@ from nsresolve.base.errors import InputError
 from nsresolve.device.device import Device
 from nsresolve.device.elf_store import ElfStore
 from nsresolve.elf.arch import Arch
-from nsresolve.linker.cache.file_cache import FileCache
 from nsresolve.linker.cache.statistics import HitRate
 from nsresolve.linker.cache.symbol_cache import SymbolCache
 from nsresolve.linker.environment import Environment
 from nsresolve.linker.environment import Options as Options
+from nsresolve.linker.facts.store import FactStore
 from nsresolve.linker.files import Files
 from nsresolve.linker.load.shims import Shims, parse_shims, shim_list_in
 from nsresolve.linker.namespaces.selection import choose, sanitizer_of
@@ -28,22 +28,22 @@ class Linker(Environment):
     """Holds the open files, the caches and the namespace setups of one architecture."""
 
     def __init__(
-        self, device: Device, store: ElfStore, arch: Arch, options: Options, statistics: Mapping[str, HitRate]
+        self,
+        device: Device,
+        store: ElfStore,
+        facts: FactStore,
+        arch: Arch,
+        options: Options,
+        statistics: Mapping[str, HitRate],
     ) -> None:
         super().__init__(device, arch, options)
         self.statistics, self.stops_after_discovery = statistics, options.stops_after_discovery
-        self.files = Files(device, store, self.machine, statistics["lookups"] if options.memoize else None)
-        self.known = FileCache(self.files.flawless, {})
-        self.symbol_cache = SymbolCache(statistics["symbols"], self.known.proofs) if options.memoize else None
+        self.files = Files(device, store, facts, self.machine, statistics["lookups"] if options.memoize else None)
+        self.symbol_cache = SymbolCache(statistics["symbols"]) if options.memoize else None
         self.interpreter = f"/system/bin/linker{'64' if arch.bits == 64 else ''}"
         self._user_shims = options.shims
         self._setups: dict[Hashable, Setup] = {}
         self._residents: dict[str, tuple[ObjectFile, ObjectFile]] = {}
-
-    def share_file_cache(self, other: Linker) -> None:
-        """Use the caches of a linker for the same machine. They are keyed by content, so the device may differ."""
-        self.known, self.files.flawless = other.known, other.known.flawless
-        self.share_symbol_cache(other)
 
     def share_symbol_cache(self, other: Linker) -> None:
         """Use the symbol cache of a linker of the same architecture. Its release and page size do not matter."""
@@ -58,7 +58,7 @@ class Linker(Environment):
 
     def setup_for(self, executable: ObjectFile, env: Mapping[str, str]) -> tuple[Setup, Choice]:
         """Return the namespaces with which an executable starts, and the choice that led to them."""
-        interpreter = executable.summary.interpreter or self.interpreter
+        interpreter = executable.facts.interpreter or self.interpreter
         sanitizer = sanitizer_of(self, interpreter, env)
         choice = choose(self, executable.path, env, sanitizer)
         return self.setup(choice, interpreter, sanitizer), choice
@@ -77,8 +77,8 @@ class Linker(Environment):
         if interpreter not in self._residents:
             path = interpreter if self.behaviour.linker_path_is_interpreter else self.interpreter
             real = self.files.open(interpreter)
-            if real and real.summary.arch == self.arch.name and real.soname == LINKER_SONAME:
-                loader = ObjectFile(path, lambda: real.elf, self.machine, object(), real.content, real.summary)
+            if real and real.facts.arch == self.arch.name and real.soname == LINKER_SONAME:
+                loader = ObjectFile(path, real.facts, self.machine, object(), real.content)
             else:
                 loader = self.files.stand_in(path, LINKER_SONAME, b"__loader_")
             vdso = "linux-gate.so.1" if self.arch.name == "x86" else "linux-vdso.so.1"

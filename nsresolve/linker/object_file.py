@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 from functools import cached_property
+from itertools import product
 
+from nsresolve.elf.blank import blank_elf
 from nsresolve.elf.file import ElfFile
-from nsresolve.elf.layout import Version
-from nsresolve.linker.cache.summary import Summary, summarise
+from nsresolve.elf.layout import Names, Version
 from nsresolve.linker.checks.dynamic_checks import (
     late_version_objections,
     prelink_objections,
@@ -17,6 +18,7 @@ from nsresolve.linker.checks.map_checks import map_objections
 from nsresolve.linker.checks.objections import Machine, Objection, up_to_refusal
 from nsresolve.linker.checks.page_layout import layout_faults
 from nsresolve.linker.checks.read_checks import read_objections
+from nsresolve.linker.facts.file_facts import FileFacts
 from nsresolve.linker.faults import LayoutFault
 
 AssumedExports = frozenset[tuple[bytes, str | None]]
@@ -28,21 +30,16 @@ def unreadable_message(path: str, reason: str) -> str:
     return f'"{path}" cannot be read, so what the linker does with it is unknown: {reason}'
 
 
+def blank_facts(names: Names = Names()) -> FileFacts:  # noqa: B008  (it is immutable)
+    """Return the facts of a file that has nothing but these names."""
+    return FileFacts(lambda _: blank_elf(names))
+
+
 class ObjectFile:
     """A file that all processes share. Each check is made when first needed, and is valid for any target SDK."""
 
-    def __init__(
-        self,
-        path: str,
-        read: Callable[[], ElfFile],
-        machine: Machine,
-        inode: Hashable,
-        content: Hashable,
-        flawless: Summary | None = None,
-    ) -> None:
-        """With `flawless`, the file is known to pass every check, and is only read if its symbols are needed."""
-        self.path, self.machine, self.inode = path, machine, inode
-        self._read_elf = read
+    def __init__(self, path: str, facts: FileFacts, machine: Machine, inode: Hashable, content: Hashable) -> None:
+        self.path, self.facts, self.machine, self.inode = path, facts, machine, inode
         self.content = content
         """A key that is equal for files that are known to have the same content."""
         self.unknown: str | None = None
@@ -53,31 +50,25 @@ class ObjectFile:
         """If this is set, a stand-in exports only these symbols."""
         self.links_with: list[ObjectFile] | None = None
         """A list of dependencies with which it is known to link, whatever else is in scope."""
-        self.is_known_flawless = False
-        """Whether the file is accepted without any checks."""
         self._layout: dict[tuple[bool, bool], tuple[LayoutFault, ...]] = {}
         self._read: tuple[Objection, ...] | None = None
         self._map: dict[bool, tuple[Objection, ...]] = {}
         self._prelink: tuple[Objection, ...] | None = None
         self._link: tuple[tuple[Objection, ...], tuple[Objection, ...]] | None = None
-        if flawless:
-            self.skip_checks()
-        self.summary = summary = flawless or summarise(self.elf.layout)
-        self.discovered, self.names = summary.discovered, summary.names
-        self.soname = summary.names.soname or summary.discovered.soname
-        self.flags_1, self.has_tls = summary.flags_1, summary.has_tls
+        self.discovered, self.names = facts.discovered, facts.names
+        self.soname = facts.names.soname or facts.discovered.soname
+        self.flags_1, self.has_tls = facts.flags_1, facts.has_tls
 
     @cached_property
     def elf(self) -> ElfFile:
-        """The ELF facts of the file."""
-        return self._read_elf()
+        """The file itself, which has the exported symbols and the relocations."""
+        return self.facts.elf
 
     @property
     def read_error(self) -> str | None:
         """The message for a read of this file that has failed so far, if there is one."""
-        if "elf" in vars(self) and self.elf.unreadable:
-            return unreadable_message(self.path, self.elf.unreadable)
-        return None
+        reason = self.facts.unreadable
+        return unreadable_message(self.path, reason) if reason else None
 
     def is_assumed_to_export(self, name: bytes, version: Version | None) -> bool:
         """Return whether this file is a stand-in that provides the symbol."""
@@ -89,7 +80,7 @@ class ObjectFile:
         """Make no checks: accept the file, or refuse it with this objection."""
         self._read = (objection,) if objection else ()
         self._map = {False: (), True: ()}
-        self.is_known_flawless = objection is None
+        self._layout = dict.fromkeys(product((False, True), (False, True)), ())
         self._prelink, self._link = (), ((), ())
 
     def is_flawless(self) -> bool:
@@ -105,37 +96,35 @@ class ObjectFile:
     def read_objections(self) -> tuple[Objection, ...]:
         """Return the failed checks of the headers."""
         if self._read is None:
-            self._read = up_to_refusal(read_objections(self.path, self.elf.layout, self.machine))
+            self._read = up_to_refusal(read_objections(self.path, self.facts.layout, self.machine))
         return self._read
 
     def map_objections(self, compat_mode: bool) -> tuple[Objection, ...]:
         """Return the failed checks of the segments."""
         if compat_mode not in self._map:
             faults = self.layout_faults(compat_mode=compat_mode)
-            found = map_objections(self.path, self.elf.layout, self.machine, compat_mode, faults)
+            found = map_objections(self.path, self.facts.layout, self.machine, compat_mode, faults)
             self._map[compat_mode] = up_to_refusal(found)
         return self._map[compat_mode]
 
     def layout_faults(self, *, executable: bool = False, compat_mode: bool = False) -> tuple[LayoutFault, ...]:
         """Return every flaw of the segments for this page size, in the order in which a load meets them."""
-        if self.is_known_flawless:
-            return ()
         key = executable, compat_mode
         if key not in self._layout:
             self._layout[key] = layout_faults(
-                self.path, self.elf.layout, self.machine, executable=executable, compat_mode=compat_mode
+                self.path, self.facts.layout, self.machine, executable=executable, compat_mode=compat_mode
             )
         return self._layout[key]
 
     def prelink_objections(self) -> tuple[Objection, ...]:
         """Return the failed checks of the dynamic entries."""
         if self._prelink is None:
-            self._prelink = up_to_refusal(prelink_objections(self.path, self.elf.layout, self.machine))
+            self._prelink = up_to_refusal(prelink_objections(self.path, self.facts.layout, self.machine))
         return self._prelink
 
     def link_objections(self) -> tuple[tuple[Objection, ...], tuple[Objection, ...]]:
         """Return the failed checks of the version definitions, if they are made this late, and of text relocations."""
         if self._link is None:
-            facts = self.path, self.elf.layout, self.machine
+            facts = self.path, self.facts.layout, self.machine
             self._link = up_to_refusal(late_version_objections(*facts)), tuple(text_relocation_objections(*facts))
         return self._link

@@ -53,6 +53,11 @@ class ProcessState(CheckContext):
         """Whether the target SDK is low enough for the exempt list, which makes a lookup depend on who asks."""
         return self.target_sdk < EXEMPT_BELOW_SDK
 
+    @property
+    def exempt_list_is_disabled(self) -> bool:
+        """Whether a property turns the exempt list off."""
+        return self.behaviour.exempt_list_can_be_disabled and self.linker.is_set("debug.ld.greylist_disabled")
+
     def resolve(self, paths: Iterable[str]) -> tuple[str, ...]:
         """Return the real paths of the directories that exist, and log the linker's warnings about the others."""
         return resolve_directories(paths, self.linker.fs, self.behaviour, self.log)

@@ -5,7 +5,7 @@ import pytest
 from fixtures.elf_writer import build_elf
 from nsresolve.base.errors import InputError
 from nsresolve.device import content_keys
-from nsresolve.device.content_keys import ContentKeys, covers_tables_only, covers_whole_file, is_content_key
+from nsresolve.device.content_keys import content_key
 from nsresolve.elf.direct import DirectElfFile
 from nsresolve.elf.file import CorruptElfError
 from nsresolve.storage.memory import MemoryFile
@@ -14,7 +14,7 @@ LIBRARY = build_elf(soname="libx.so", needed=["libc.so"], defines=["one", "two"]
 
 
 def key(data):
-    return ContentKeys({}).key(MemoryFile(data))
+    return content_key(MemoryFile(data))
 
 
 def facts(data):
@@ -27,13 +27,11 @@ def facts(data):
 
 
 def test_a_small_file_is_known_by_every_byte():
-    assert covers_whole_file(key(LIBRARY))
     assert key(LIBRARY) == key(LIBRARY) != key(LIBRARY[:-1] + b"x")
 
 
 def test_large_files_with_one_key_have_the_same_facts(monkeypatch):
     monkeypatch.setattr(content_keys, "MAX_WHOLE_FILE", 0)
-    assert covers_tables_only(key(LIBRARY))
     same = 0
     for position in random.Random(1).sample(range(len(LIBRARY)), 400):
         patched = LIBRARY[:position] + bytes([LIBRARY[position] ^ 0x41]) + LIBRARY[position + 1 :]
@@ -51,4 +49,11 @@ def test_a_file_that_cannot_be_read_has_no_lasting_key(monkeypatch, limit):
     monkeypatch.setattr(content_keys, "MAX_WHOLE_FILE", limit)
     file = MemoryFile(LIBRARY)
     monkeypatch.setattr(type(file.open()), "read", refuse)
-    assert not is_content_key(ContentKeys({}).key(file))
+    with pytest.raises(InputError):
+        content_key(file)
+
+
+def test_the_key_of_a_large_file_covers_the_names_that_it_may_open(monkeypatch):
+    monkeypatch.setattr(content_keys, "MAX_WHOLE_FILE", 0)
+    one, other = (build_elf(soname="libx.so", strings=[name]) for name in ("libone.so", "libtwo.so"))
+    assert key(one) != key(other)

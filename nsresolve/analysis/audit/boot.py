@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 
-from nsresolve.analysis.audit.inspector import Inspector
-from nsresolve.analysis.audit.model import Root
-from nsresolve.analysis.audit.programs import Programs, environment_of
+from nsresolve.analysis.audit.model import Root, RootKind, RootStatus
+from nsresolve.analysis.audit.roots import audited, skipped_root
+from nsresolve.analysis.audit.services import broken_program, missing_file_message
 from nsresolve.device.init import Service
 from nsresolve.linker import Image
+from nsresolve.runtime.loadmap.maps import load_map
+from nsresolve.runtime.loadmap.programs import environment_of
 from nsresolve.runtime.services import boot_of
 
 
@@ -41,13 +43,19 @@ class BootService:
     error: str | None
 
 
-def boot_services(image: Image) -> tuple[BootService, ...]:
-    """Start each service, and return the results in the order of the boot."""
-    programs = Programs(image)
-    jobs = [job for job in programs.jobs if job.service]
-    started = {(outcome.job.path, outcome.job.env): outcome.root for outcome in Inspector(image).load(jobs).outcomes}
-    passed_over = {root.path: root for root in programs.passed_over}
-    lost = {missing.service.origin: missing.message for missing in programs.missing}
+def boot_services(image: Image, jobs: int = 1) -> tuple[BootService, ...]:
+    """Return each service with the result of its start, in the order of the boot."""
+    loads = load_map(image, jobs)
+    for notice in loads.notices:
+        if notice.code != "app-unreadable":
+            image.device.notices.add(notice.code, notice.message)
+    programs = (each for each in loads.results if each.request.kind is RootKind.EXECUTABLE and each.request.service)
+    started = {(each.request.path, each.request.env): audited(each).root for each in programs}
+    passed_over = {each.request.path: skipped_root(each) for each in loads.skipped}
+    for program in loads.broken_programs:
+        message = broken_program(program).message
+        passed_over[program.path] = replace(passed_over[program.path], status=RootStatus.FAILED, error=message)
+    lost = {missing.service.origin: missing_file_message(missing) for missing in loads.missing_files}
 
     def describe(service: Service) -> BootService:
         path = image.device.fs.realpath(service.path)

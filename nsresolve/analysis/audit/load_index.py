@@ -6,15 +6,14 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
 from typing import NamedTuple
 
 from nsresolve.analysis.audit.load_records import FoundLoad, LoadId, RuntimeLoads, sorted_loads
-from nsresolve.analysis.audit.openings import Opening
+from nsresolve.base.notices import UNREADABLE
 from nsresolve.device.vintf import Hal
 from nsresolve.linker import Image, basename, dirname
 from nsresolve.runtime.library_index import all_files
 from nsresolve.runtime.loaders import HalService, LoadOutcome, Source
+from nsresolve.runtime.loadmap.openings import Opening
 from nsresolve.runtime.services import boot_of
 from nsresolve.storage.filesystem import FileSystem
-
-_UNREADABLE = ("file-unreadable", "folder-unreadable", "apex-unreadable")
 
 
 class LoadIndex(NamedTuple):
@@ -70,7 +69,7 @@ def _found(fs: FileSystem, files: Set[str], outcomes: Iterable[LoadOutcome]) -> 
 
 def _has_no_service(image: Image, hal: HalService) -> bool:
     """A script or a program that cannot be read may serve the HAL. Missing code is no such excuse for a regression."""
-    is_hidden = hal.is_unknown and any(notice.code in _UNREADABLE for notice in image.notices)
+    is_hidden = hal.is_unknown and any(notice.code in UNREADABLE for notice in image.notices)
     return not hal.is_served and not is_hidden
 
 

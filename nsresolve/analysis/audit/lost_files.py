@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from nsresolve.analysis.audit.jobs import JobResult
 from nsresolve.analysis.audit.model import Finding, RootStatus, Rule
+from nsresolve.analysis.audit.roots import AuditedRoot
 from nsresolve.analysis.audit.side_files import BLUEPRINT, FILE_LIST, SideFiles
 from nsresolve.analysis.audit.wording import listed
 from nsresolve.linker import Cause, basename
@@ -18,7 +18,7 @@ _ABOUT_A_MISSING_FILE = (
 )
 
 
-def without_source_built(result: JobResult, side_files: SideFiles) -> JobResult:
+def without_source_built(result: AuditedRoot, side_files: SideFiles) -> AuditedRoot:
     """Drop the faults for libraries that a blob tree leaves to the build. A root that has no other is skipped."""
     missing = {fault for fault in result.faults if fault.root_cause.cause is Cause.NOT_FOUND}
     built = {fault for fault in missing if basename(fault.root_cause.name or "") in side_files.built_from_source}
@@ -26,8 +26,8 @@ def without_source_built(result: JobResult, side_files: SideFiles) -> JobResult:
         return result.without(built)
     names = sorted({basename(fault.root_cause.name or "") for fault in built})
     reason = f"it needs {listed(names)}, which {BLUEPRINT} expects to be built from source"
-    return JobResult(
-        result.job, replace(result.root, status=RootStatus.SKIPPED, error=None, reason=reason, certain=False)
+    return AuditedRoot(
+        result.request, replace(result.root, status=RootStatus.SKIPPED, error=None, reason=reason, certain=False)
     )
 
 

@@ -8,6 +8,7 @@ from enum import StrEnum
 from typing import TYPE_CHECKING, NamedTuple
 
 from nsresolve.base.notices import Notice
+from nsresolve.runtime.loadmap.roots import RootKind as RootKind
 
 if TYPE_CHECKING:
     from nsresolve.analysis.audit.load_index import LoadIndex
@@ -78,19 +79,6 @@ _SUMMARIES = {
     Rule.ABI_GAP: "A library is packed for some ABIs and not for others",
     Rule.INSTALL_REFUSED: "The installer refuses the package",
 }
-
-
-class RootKind(StrEnum):
-    """Why a root is loaded. Reports list the kinds in this order."""
-
-    EXECUTABLE = "executable"
-    SPHAL = "sphal"
-    PUBLIC = "public"
-    PASSTHROUGH = "passthrough"
-    RUNTIME = "runtime"
-    """Any other library that a process opens by name at run time."""
-    APP = "app"
-    LIBRARY = "library"
 
 
 class RootStatus(StrEnum):

@@ -6,40 +6,29 @@ import re
 from collections.abc import Iterator
 
 from nsresolve.analysis.audit.model import Finding, Rule, Severity
-from nsresolve.linker import Image, Namespace, ObjectFile, ProcessState, basename, candidates, collapse, dirname
+from nsresolve.linker import Image, basename, collapse, dirname
 from nsresolve.runtime.file_roles import is_vendor_file, partition_of
-from nsresolve.runtime.library_index import all_files, folders_by_name
-from nsresolve.runtime.processes import lib_folder_of
+from nsresolve.runtime.library_index import all_files
+from nsresolve.runtime.loadmap.model import Namesakes
 from nsresolve.storage.tree import Kind
 
 _AMONG_CODE = re.compile(r"/(x?bin|lib|lib64)/")
 _READ_ONLY = ("/system/", "/system_ext/", "/product/", "/vendor/", "/odm/", "/apex/")
 
 
-def may_be_odd(image: Image, file: ObjectFile) -> bool:
-    """Tell quickly whether the soname differs from the file name, or another file of this bitness has that name."""
-    name, lib = basename(file.path), file.machine.arch.lib
-    namesakes = [
-        folder for folder in folders_by_name(image).get(name, ()) if lib_folder_of(f"{folder.path}/") in (lib, None)
-    ]
-    return file.soname not in (None, name) or len(namesakes) > 1
-
-
-def notes_on(image: Image, file: ObjectFile, state: ProcessState, namespace: Namespace) -> Iterator[Finding]:
-    """Yield the notes on a library, as this namespace sees it."""
-    path, name = file.path, basename(file.path)
-    if file.soname and file.soname != name:
-        message = f'{path} has the SONAME "{file.soname}", so once it is loaded it is found by that name'
+def notes_on(image: Image, library: Namesakes) -> Iterator[Finding]:
+    """Yield the notes on a library, as its own namespace sees it."""
+    path, soname, namespace, paths = library
+    if soname and soname != basename(path):
+        message = f'{path} has the SONAME "{soname}", so once it is loaded it is found by that name'
         yield Finding(Rule.SONAME_MISMATCH, Severity.NOTE, path, message, files=(path,))
-    reached = dict.fromkeys((place, other.path) for place, other in candidates(state, namespace, name))
-    paths = list(dict.fromkeys(other for _, other in reached))
     if path not in paths or len(paths) < 2:
         return
     if paths[0] != path:
-        message = f"{path} is never chosen by name in {namespace.name}: {paths[0]} comes first"
+        message = f"{path} is never chosen by name in {namespace}: {paths[0]} comes first"
         yield Finding(Rule.SHADOWED_COPY, Severity.NOTE, path, message, files=(path, paths[0]))
     elif is_vendor_file(image, path) and (platforms := [other for other in paths if not is_vendor_file(image, other)]):
-        message = f"{path} hides the platform's {platforms[0]} from {namespace.name}, and may be a stale copy"
+        message = f"{path} hides the platform's {platforms[0]} from {namespace}, and may be a stale copy"
         yield Finding(Rule.SHADOWED_COPY, Severity.NOTE, path, message, files=(path, platforms[0]))
 
 

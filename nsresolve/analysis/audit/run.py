@@ -2,39 +2,38 @@
 
 from __future__ import annotations
 
-import gc
-import os
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import partial
 
-from nsresolve.analysis.audit.apps import app_jobs
-from nsresolve.analysis.audit.disk_cache import AuditCache, Carried
+from nsresolve.analysis.audit import notes
+from nsresolve.analysis.audit.apps import hidden_libraries, load_app
 from nsresolve.analysis.audit.findings import findings_of
-from nsresolve.analysis.audit.identity import device_name, fingerprint
-from nsresolve.analysis.audit.inspector import Inspector, Leftovers
-from nsresolve.analysis.audit.jobs import Batch, Job, JobResult
+from nsresolve.analysis.audit.labels import label_findings
 from nsresolve.analysis.audit.load_index import index_loads
-from nsresolve.analysis.audit.lost_files import without_source_built
-from nsresolve.analysis.audit.model import AuditResult, Landing, LookupKey, Root, RootKind
-from nsresolve.analysis.audit.plan import Plan, plan_audit
-from nsresolve.analysis.audit.preloaded import without_preloaded
-from nsresolve.analysis.audit.runtime_roots import confirm_guesses, runtime_roots, spare_copies
-from nsresolve.analysis.audit.services import service_findings
+from nsresolve.analysis.audit.lost_files import with_lost_file_note, without_source_built
+from nsresolve.analysis.audit.model import AuditResult, Finding, Landing, LookupKey, Root, RootKind
+from nsresolve.analysis.audit.roots import question_for, skipped_root
+from nsresolve.analysis.audit.runtime_roots import all_roots
+from nsresolve.analysis.audit.services import broken_program, service_findings
 from nsresolve.analysis.audit.side_files import SideFiles
 from nsresolve.analysis.audit.wording import PAGE_SIZE_UNCHECKED
-from nsresolve.analysis.audit.workers import Workers
 from nsresolve.analysis.question import Apks, with_app
 from nsresolve.base.errors import InputError
-from nsresolve.base.notices import Notice
-from nsresolve.linker import Fault, Image
-from nsresolve.runtime.loaders import hal_services
-
-Progress = Callable[[str, float], None]
-"""Is called with a description of the current step, and the fraction of the work that is done."""
+from nsresolve.base.notices import UNREADABLE, Notice
+from nsresolve.base.revision import digest_of
+from nsresolve.device.identity import device_name, fingerprint
+from nsresolve.linker import Image
+from nsresolve.runtime.apps.installed_app import app_at
+from nsresolve.runtime.loaders import HalService, hal_services
+from nsresolve.runtime.loadmap.maps import MapBuild, MapSeries, Progress, series_of, without_collection
+from nsresolve.runtime.loadmap.model import LoadMap
 
 _KINDS: list[str] = list(RootKind)
+_INIT_ENVIRONMENT = Notice(
+    "init-environment",
+    "some services get LD_* variables from init, and were started with them; the linker ignores these where "
+    "a SELinux transition sets AT_SECURE",
+)
 
 
 def audit(
@@ -43,7 +42,7 @@ def audit(
     """Check everything in the image, or one app on it. Without an image, the app is checked with 4 KB pages
     on each API level from its minSdk up.
 
-    With `jobs` above 1 the process forks, so it should have no other threads.
+    `jobs` is the number of processes that share the work. The result is the same for any number.
     """
     _check_jobs(jobs)
     if image is None:
@@ -52,19 +51,32 @@ def audit(
         from nsresolve.analysis.check.run import check
 
         return check(app, page_size=4096)
-    return audit_image(image, None, app=app, jobs=jobs, progress=progress)
+    return AuditedImage(image, app=app, jobs=jobs, progress=progress).result
 
 
-def audit_image(
-    image: Image, carried: Carried | None, *, app: Apks = (), jobs: int = 1, progress: Progress | None = None
-) -> AuditResult:
-    """Audit an image. Audits that are given the same `carried` do not repeat each other's checks of files."""
-    _check_jobs(jobs)
-    report = progress or (lambda *_: None)
-    image, apks = with_app(image, app)
-    with _without_collection():
-        result = _audit(_strict_about_pages(image), apks, jobs, report, carried)
-    return _naming_app_as_given(result, image, apks) if apks else result
+class AuditedImage:
+    """An image together with its audit. The load map of a changed copy is an update of this image's."""
+
+    def __init__(self, image: Image, *, app: Apks = (), jobs: int = 1, progress: Progress | None = None) -> None:
+        _check_jobs(jobs)
+        self._app, self._jobs, self._maps = app, jobs, series_of(image)
+        self.result = self.reaudit(image, progress)
+
+    def reaudit(self, image: Image, progress: Progress | None = None) -> AuditResult:
+        """Audit another image. The result is the same as that of `audit`."""
+        image, apks = with_app(image, self._app)
+        side_files = SideFiles(image.device)
+        with without_collection():
+            if apks:
+                result = _naming_app_as_given(_audit_app(image, apks, side_files), image, apks)
+            else:
+                build = self._maps.build(image, self._jobs, progress, _needs_strict_pages(image))
+                result = _stored_or_new_audit(self._maps, build, side_files)
+        findings = tuple(with_lost_file_note(each, side_files) for each in result.findings)
+        for notice in result.notices:
+            image.device.notices.add(notice.code, notice.message)
+        notices = sorted(image.notices, key=lambda notice: (notice.code, notice.message))
+        return replace(result, findings=findings, notices=tuple(notices))
 
 
 def _check_jobs(jobs: int) -> None:
@@ -84,93 +96,83 @@ def _naming_app_as_given(result: AuditResult, image: Image, apks: tuple[str, ...
     return replace(result, findings=tuple(findings))
 
 
-@contextmanager
-def _without_collection() -> Iterator[None]:
-    """Turn the garbage collector off. It would walk a million objects many times, and all of them stay alive."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
+def _needs_strict_pages(image: Image) -> bool:
+    return image.options.page_size > 4096 and not image.linker(image.architectures[0]).behaviour.checks_page_alignment
 
 
-def _strict_about_pages(image: Image) -> Image:
-    options = image.options
-    if options.page_size == 4096 or image.linker(image.architectures[0]).behaviour.checks_page_alignment:
-        return image
+def _note_strict_pages(image: Image) -> None:
     image.device.notices.add(
         PAGE_SIZE_UNCHECKED,
         f"the linker of {image.device.release.title} does not check alignment, and maps a misaligned file wrongly; "
         "such files are reported with the message of later linkers, which refuse them",
     )
-    strict = image.what_if(options=options._replace(checks_page_alignment=True))
-    strict.uses_disk_cache = image.uses_disk_cache
-    return strict
 
 
-def _audit(image: Image, app: tuple[str, ...], jobs: int, report: Progress, carried: Carried | None) -> AuditResult:
-    report("finding the roots", 0.0)
-    cache = AuditCache(image, carried)
-    batch = Batch.empty()
-    plan = Plan(app_jobs(image, batch, app)) if app else plan_audit(image, batch)
+def _audit_app(image: Image, apks: tuple[str, ...], side_files: SideFiles) -> AuditResult:
+    if _needs_strict_pages(image):
+        _note_strict_pages(image)
+        image = image.what_if(options=image.options._replace(checks_page_alignment=True))
+    load_map, findings = load_app(image, app_at(image, apks))
+    return _result(image, load_map, findings, side_files)
 
-    inspector, files = Inspector(image, cache), sum(job.host is None for job in plan.jobs)
-    with Workers(image, inspector, jobs, files) as workers:
-        # This is set after the fork, so the progress of this process stands for that of all workers.
-        inspector.on_progress = lambda share: report(f"loading {files:,} programs and libraries", 0.1 + 0.8 * share)
-        inspector.on_progress(0.0)
-        _load_everything(image, plan, workers, batch)
-        report("looking for causes", 0.9)
-        side_files = SideFiles(image.device)
-        batch.outcomes[:] = _without_false_alarms(batch, side_files)
-        hals = [] if app else hal_services(image, batch.hosts)
-        batch.findings.extend(service_findings(image, plan.missing_files, hals))
-        findings = findings_of(image, batch, partial(_hints, workers), side_files)
-        cache.keep(workers.each(Inspector.new_entries, os.getpid()))
 
-    roots = sorted({*batch.passed_over, *(outcome.root for outcome in batch.outcomes)}, key=_root_order)
-    notices = {*image.notices, *batch.notices, *_notices_on(plan.jobs)}
-    ordered = tuple(sorted(notices, key=lambda notice: (notice.code, notice.message)))
+def _stored_or_new_audit(maps: MapSeries, build: MapBuild, side_files: SideFiles) -> AuditResult:
+    """The stored result has the notices that the audit has raised, and not those on how the image was given."""
+    image, inputs = build.image, build.snapshot and build.snapshot.fingerprint
+    name = digest_of(inputs, sorted(side_files.built_from_source)) if inputs and image.uses_disk_cache else None
+    if name and (stored := maps.cache.load(AuditResult, name)):
+        return stored
+    result = _audit_device(build, side_files)
+    own_notices = tuple(notice for notice in result.notices if notice not in build.notices_on_inputs)
+    if name and not any(notice.code in UNREADABLE for notice in result.notices):
+        maps.cache.save(replace(result, notices=own_notices), name)
+    return result
+
+
+def _audit_device(build: MapBuild, side_files: SideFiles) -> AuditResult:
+    image, load_map = build.image, build.load_map
+    build.progress("looking for causes", 0.9)
+    build.use_stored_facts()
+    for notice in load_map.notices:
+        image.device.notices.add(notice.code, notice.message)
+    if image.options.checks_page_alignment:
+        _note_strict_pages(image)
+    hals = hal_services(image, load_map.processes)
+    result = _result(image, load_map, list(_device_findings(image, load_map, hals)), side_files)
+    return replace(result, load_index=index_loads(image, load_map.openings, hals))
+
+
+def _device_findings(image: Image, load_map: LoadMap, hals: Sequence[HalService]) -> Iterator[Finding]:
+    """Yield the findings that do not come from a fault of the linker."""
+    yield from map(broken_program, load_map.broken_programs)
+    yield from notes.dangling_symlinks(image)
+    yield from label_findings(image, load_map.openings)
+    for library in load_map.namesakes:
+        yield from notes.notes_on(image, library)
+    yield from service_findings(image, load_map.missing_files, hals)
+
+
+def _result(image: Image, load_map: LoadMap, others: list[Finding], side_files: SideFiles) -> AuditResult:
+    loaded, chains = all_roots(image, load_map)
+    loaded = [without_source_built(each, side_files) if each.faults else each for each in loaded]
+    findings = findings_of(
+        image, loaded, chains, [*others, *hidden_libraries(image, (each.request for each in loaded))]
+    )
+    roots = {*map(skipped_root, load_map.skipped), *(each.root for each in loaded)}
+    notices = list(image.notices)
+    if any(each.request.env for each in loaded):
+        notices.append(_INIT_ENVIRONMENT)
     properties = image.device.properties
     return AuditResult(
         image.device.release.title,
-        tuple(roots),
+        tuple(sorted(roots, key=_root_order)),
         tuple(findings),
-        ordered,
-        _resolutions(batch),
+        tuple(notices),
+        _resolutions(load_map),
         device_name(properties),
         fingerprint(properties),
-        questions={each.root: each.job.question for each in batch.outcomes if each.faults},
-        load_index=None if app else index_loads(image, batch.openings, hals),
+        questions={each.root: question_for(each.request) for each in loaded if each.faults},
     )
-
-
-def _load_everything(image: Image, plan: Plan, workers: Workers, batch: Batch) -> None:
-    """Work in three rounds, since each needs to know what all workers have loaded in the one before."""
-    for _, done in workers.map(Inspector.begin, plan.jobs, lambda job: job):
-        batch.absorb(done)
-    for done in workers.by_architecture(Inspector.guess_the_rest, batch.hosts, lambda loads: loads.host.arch):
-        batch.absorb(done._replace(hosts=[]))
-    batch.absorb(runtime_roots(image, batch.openings))
-    leftovers = Leftovers(batch.accounted_for(), spare_copies(image, batch.openings))
-    for done in workers.each(Inspector.finish, leftovers):
-        batch.absorb(done)
-    confirm_guesses(image, batch)
-
-
-def _without_false_alarms(batch: Batch, side_files: SideFiles) -> list[JobResult]:
-    failed = without_preloaded([each for each in batch.outcomes if each.faults], batch.hosts)
-    others = [each for each in batch.outcomes if not each.faults]
-    return others + [without_source_built(each, side_files) for each in failed]
-
-
-def _hints(workers: Workers, cases: Sequence[tuple[Job, Fault]]) -> list[tuple[str, ...]]:
-    found: dict[tuple[Job, Fault], tuple[str, ...]] = {}
-    for share, hints in workers.map(Inspector.hints, cases, lambda case: case[0]):
-        found.update(zip(share, hints, strict=True))
-    return [found[case] for case in cases]
 
 
 def _root_order(root: Root) -> tuple[object, ...]:
@@ -178,18 +180,9 @@ def _root_order(root: Root) -> tuple[object, ...]:
     return _KINDS.index(root.kind), *(text or "" for text in texts)
 
 
-def _notices_on(jobs: Iterable[Job]) -> Iterator[Notice]:
-    if any(job.env for job in jobs):
-        yield Notice(
-            "init-environment",
-            "some services get LD_* variables from init, and were started with them; the linker ignores these where "
-            "a SELinux transition sets AT_SECURE",
-        )
-
-
-def _resolutions(batch: Batch) -> dict[LookupKey, frozenset[Landing]]:
+def _resolutions(load_map: LoadMap) -> dict[LookupKey, frozenset[Landing]]:
     found: dict[LookupKey, frozenset[Landing]] = {}
-    for (arch, section), resolutions in batch.resolutions.items():
+    for (arch, section), resolutions in load_map.resolutions.items():
         for namespace, name, path, landed in resolutions:
             if "/" not in name:
                 key = LookupKey(arch, section, namespace, name)

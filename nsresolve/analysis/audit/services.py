@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 
 from nsresolve.analysis.audit.model import Finding, Rule, Severity
-from nsresolve.analysis.audit.programs import MissingFile
 from nsresolve.device.init import Service, Start
 from nsresolve.device.vintf import Hal
 from nsresolve.linker import Image
 from nsresolve.runtime.file_roles import is_vendor_file
 from nsresolve.runtime.loaders import HalService
+from nsresolve.runtime.loadmap.programs import BrokenProgram, MissingFile, ProgramFlaw
 
 # The system does not finish its boot without these, although they are not in init's class `core`.
 _CORE_SERVICES = ("zygote", "zygote_secondary", "netd", "installd", "cameraserver", "media", "keystore", "keystore2")
@@ -18,6 +19,12 @@ _CORE_HALS = tuple(
     f"android.hardware.{name}"
     for name in ("audio", "audio.core", "graphics.allocator", "graphics.composer", "keymaster", "security.keymint")
 )
+_FLAWS = {
+    ProgramFlaw.CUT_SHORT: "a truncated or corrupt ELF file",
+    ProgramFlaw.BLANK: "an empty file or a file of zeros",
+    ProgramFlaw.TEXT: "a text file without a #! line",
+    ProgramFlaw.OTHER_FORMAT: "a file that is neither ELF nor a script",
+}
 
 
 def service_findings(
@@ -33,9 +40,26 @@ def service_findings(
             yield missing_service(each.hal, each.services)
 
 
+def missing_file_message(missing: MissingFile) -> str:
+    """Say in one line what a service lacks."""
+    role = "interpreter" if missing.is_interpreter else "executable"
+    return f"{missing.path}, the {role} of service {missing.service.name}, is missing"
+
+
+def broken_program(program: BrokenProgram) -> Finding:
+    """Describe a file that the kernel refuses. Working phones have scripts without `#!`, which init fails to run."""
+    path, flaw, service = program
+    severity = Severity.WARNING if flaw is ProgramFlaw.TEXT else Severity.ERROR
+    message = f"{path} is {_FLAWS[flaw]}, which the kernel will not run"
+    finding = Finding(Rule.REJECTED_ELF, severity, path, message, (path,), (path,), (path,))
+    if service is None:
+        return finding
+    return replace(finding, stage=service.stage, service=service.name, services=(service.name,))
+
+
 def _missing_file(image: Image, missing: MissingFile, unserved: Sequence[HalService]) -> Finding:
-    service, rule, subject = missing.service, missing.rule, missing.path
-    message = missing.message
+    service, subject, message = missing.service, missing.path, missing_file_message(missing)
+    rule = Rule.MISSING_INTERPRETER if missing.is_interpreter else Rule.MISSING_EXECUTABLE
     importance = _importance(image, missing, unserved)
     if module := image.device.missing_apex(missing.path):
         rule, subject = Rule.MISSING_APEX, module
@@ -67,7 +91,7 @@ def _importance(image: Image, missing: MissingFile, unserved: Sequence[HalServic
     is_platforms = not is_vendor_file(image, service.origin.file) and not is_vendor_file(image, service.path)
     if is_platforms and ("core" in service.classes or service.name in _CORE_SERVICES):
         return "The service belongs to the platform's core."
-    if missing.rule is Rule.MISSING_INTERPRETER:
+    if missing.is_interpreter:
         return "The executable is in the image and the boot starts it, so this is not a stale entry."
     return None
 

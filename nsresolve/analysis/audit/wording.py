@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
-from nsresolve.analysis.audit.jobs import Job
 from nsresolve.analysis.audit.model import Finding, RootKind, Rule
-from nsresolve.analysis.audit.openings import Opening
 from nsresolve.elf.arch import ARCHITECTURES
 from nsresolve.linker import Fault, Image, LayoutEffect, LayoutFlaw, basename
+from nsresolve.runtime.loadmap.openings import Opening
+from nsresolve.runtime.loadmap.roots import RootRequest
 
 PAGE_SIZE_UNCHECKED = "page-size-unchecked"
 """The code of the notice that the audit is stricter about alignment than the image's own linker."""
@@ -47,13 +47,13 @@ def message(rule: Rule, subject: str, example: Fault, faults: Collection[Fault])
             return example.root_cause.message
 
 
-def page_size_hints(image: Image, job: Job, fault: Fault) -> tuple[str, ...]:
+def page_size_hints(image: Image, request: RootRequest, fault: Fault) -> tuple[str, ...]:
     """Say what a flawed layout does on the device, and give the linker flags that cure all flaws of the file."""
     cause = fault.root_cause
     if cause.layout is None:
         return ()
-    file = image.linker(ARCHITECTURES[job.arch]).files.open(cause.path or "")
-    is_program = job.kind == RootKind.EXECUTABLE and job.path == cause.path
+    file = image.linker(ARCHITECTURES[request.arch]).files.open(cause.path or "")
+    is_program = request.kind == RootKind.EXECUTABLE and request.path == cause.path
     flaws = [cause.layout, *(file.layout_faults(executable=is_program) if file else ())]
     flags = dict.fromkeys(flag for flaw in flaws for flag in flaw.linker_flags)
     if len([flag for flag in flags if "common-page-size" in flag]) > 1:

@@ -6,19 +6,21 @@ from collections.abc import Mapping, Sequence, Set
 from dataclasses import replace
 from typing import NamedTuple
 
-from nsresolve.analysis.audit.apps import library_jobs, requirement_findings
-from nsresolve.analysis.audit.jobs import Batch, Job
+from nsresolve.analysis.audit.apps import hidden_libraries, requirement_findings
 from nsresolve.analysis.audit.model import Finding, Root, RootKind, RootStatus, Rule, Severity
+from nsresolve.analysis.audit.roots import audited, skipped_root
 from nsresolve.analysis.check import packing
 from nsresolve.analysis.check.level_findings import built_for_newer_level, new_symbols_of_programs
 from nsresolve.analysis.check.load_findings import LoadContext, RootLoad, finding_for
 from nsresolve.base.errors import InputError
 from nsresolve.base.notices import Notice
-from nsresolve.linker import Cause, Fault, Image, Survey, Verdict
+from nsresolve.linker import Cause, Fault, Image, Survey
 from nsresolve.runtime.apps.app_process import class_loader_process
 from nsresolve.runtime.apps.install_rules import FIRST_LEVEL_WITH_ANY_NAME
 from nsresolve.runtime.apps.installed_app import Abi, App, app_at
 from nsresolve.runtime.apps.stand_in_devices import StandInDevices, is_file_name
+from nsresolve.runtime.loadmap.apps import app_roots
+from nsresolve.runtime.loadmap.roots import RootRequest, RootResult, SkippedRoot
 from nsresolve.runtime.processes import section_name
 
 
@@ -87,18 +89,18 @@ class DeviceRun:
 
     def _load(self, image: Image, app: App, only: Set[str] | None = None) -> _Missing:
         """Open each library by itself. With `only`, this is a repeat for the libraries at these paths."""
-        abi, batch, is_repeat = self.target.abi, Batch.empty(), only is not None
-        jobs = [job for job in library_jobs(image, batch, app, abi, certain=True) if only is None or job.path in only]
+        abi, is_repeat = self.target.abi, only is not None
+        files = list(app_roots(image, app, abi, certain=True))
+        requests = [each for each in files if isinstance(each, RootRequest) and (only is None or each.path in only)]
         state, namespace = class_loader_process(image, app, abi)
-        results = Survey(state.linker).open(state, [(job.question.name, namespace) for job in jobs])
-        loads = [
-            RootLoad(*each) for each in zip([job.path for job in jobs], results.roots, results.verdicts, strict=True)
-        ]
+        results = Survey(state.linker).open(state, [(each.name or each.path, namespace) for each in requests])
+        loads = list(map(RootLoad, [each.path for each in requests], results.roots, results.verdicts))
         if not is_repeat:
-            place = section_name(state.setup), namespace.name
-            roots = (_root(job, verdict, place) for job, verdict in zip(jobs, results.verdicts, strict=True))
-            self.roots = {root.path: root for root in (*batch.passed_over, *roots)}
-            self.findings += batch.findings
+            roots = [skipped_root(each) for each in files if isinstance(each, SkippedRoot)]
+            for request, verdict in zip(requests, results.verdicts, strict=True):
+                roots.append(audited(RootResult(request, verdict, section_name(state.setup), namespace.name)).root)
+            self.roots = {root.path: root for root in roots}
+            self.findings += hidden_libraries(image, requests)
             self._add_users_of_bad_layouts(loads)
 
         symbols = self._devices.symbols(abi)
@@ -154,9 +156,3 @@ class DeviceRun:
                 Finding(Rule.NOT_FOUND, Severity.ERROR, name, message, (path,), (path,), hints=(hint,))
             )
             self.roots[path] = Root(path, RootKind.APP, RootStatus.FAILED, arch=abi.arch.name, certain=True)
-
-
-def _root(job: Job, verdict: Verdict, place: tuple[str | None, str]) -> Root:
-    if verdict.first is None:
-        return job.root(RootStatus.OK, place=place)
-    return job.root(RootStatus.FAILED, verdict.first.call_line(), place=place)

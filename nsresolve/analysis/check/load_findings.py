@@ -175,6 +175,6 @@ def _is_only_unusual(context: LoadContext, member: SharedObject, symbol: str) ->
     """Whether the one piece of evidence is that the name does not look like that of a platform symbol."""
     name = device_bytes(symbol)
     needs_only_platform = bool(member.children) and not symbol_advice.own_dependencies(member)
-    has_evidence = context.symbols.stubs or member.file.summary.version_files or context.symbols.is_in_package(name)
+    has_evidence = context.symbols.stubs or member.file.facts.version_files or context.symbols.is_in_package(name)
     is_known = public_symbols.is_cxx(name) or public_symbols.usual_library(name)
     return needs_only_platform and not has_evidence and not is_known

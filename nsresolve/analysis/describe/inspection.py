@@ -15,7 +15,7 @@ from nsresolve.elf import constants as c
 from nsresolve.elf.arch import ARM64, Arch
 from nsresolve.elf.file import CorruptElfError, ElfFile
 from nsresolve.elf.relocations import table_locations
-from nsresolve.linker import Machine, ObjectFile, behaviour_of, check_file
+from nsresolve.linker import FileFacts, Machine, ObjectFile, behaviour_of, check_file
 from nsresolve.runtime.file_roles import has_library_name, is_program_layout
 from nsresolve.storage.filesystems.folder import host_node
 from nsresolve.storage.tree import Kind, Node
@@ -130,7 +130,7 @@ def inspect(
         raise InputError(elf.unreadable)
     layout = elf.layout
     machine = Machine(behaviour_of(release), arch or layout.arch or ARM64, page_size)
-    error, warnings = _judge(ObjectFile(path, lambda: elf, machine, node, node), target_sdk)
+    error, warnings = _judge(ObjectFile(path, FileFacts(lambda _: elf), machine, node, node), target_sdk)
     judged_by = f"the {machine.arch.name} linker of {release.title}, with {page_size}-byte pages"
     if target_sdk:
         judged_by += f" and target SDK {target_sdk}"

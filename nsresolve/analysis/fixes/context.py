@@ -38,7 +38,7 @@ class FailedLoad:
         usable = [
             file
             for file in dict.fromkeys(files)
-            if file and (file.summary.arch == self.arch.name or file.assumed_prefix is not None)
+            if file and (file.facts.arch == self.arch.name or file.assumed_prefix is not None)
         ]
         return sorted(usable, key=lambda file: treble.distance_from_vendor(self.image, file.path))
 

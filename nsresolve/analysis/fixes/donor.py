@@ -29,7 +29,7 @@ class Donor:
         if entry is None or why_incomplete(entry):
             return None
         file = self.image.linker(arch).files.at(entry)
-        return file if file.summary.arch == arch.name else None
+        return file if file.facts.arch == arch.name else None
 
     def copies(self, name: str, arch: Arch) -> list[ObjectFile]:
         """Return the libraries of this name, from any folder."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Hashable
+from collections.abc import Collection, Hashable
 
 from nsresolve.device.changes import PushedFile
 from nsresolve.device.elf_store import ElfStore
@@ -52,17 +52,15 @@ class _EditingStore(ElfStore):
     def __init__(self, image: Image, relinked: Collection[Layout]) -> None:
         super().__init__(image.device.notices, image.store.reader)
         self._real, self._relinked, self._page_size = image.store, relinked, image.options.page_size
+        self.keys = image.store.keys
 
     def content_key(self, node: Node) -> Hashable:
         if _edits_of(node) or self._is_relinked(node):
-            return node  # its bytes are still the original's, so a hash of them would not show the change
+            return self, node  # its bytes are still the original's, so a hash of them would not show the change
         return self._real.content_key(node)
 
-    def use_keys(self, key_of: Callable[[Node], Hashable]) -> None:
-        self._real.use_keys(key_of)
-
-    def _read(self, node: Node) -> ElfFile:
-        elf = self._real.elf(original_of(node))
+    def _read(self, node: Node, layout: Layout | None) -> ElfFile:
+        elf = self._real.elf(original_of(node), layout)
         if edits := _edits_of(node):
             elf = EditedElf(node.open, elf.layout, edits)
         return _RelinkedElf(node, elf, self._page_size) if self._is_relinked(node) else elf
@@ -95,7 +93,4 @@ class _RelinkedElf(ElfFile):
 
 def accepting_edits(image: Image, relinked: Collection[Layout]) -> Image:
     """Return the same image, able to read an `EditedFile`, and with the `relinked` files aligned for its page size."""
-    other = Image(image.device, _EditingStore(image, relinked), image.options)
-    for arch in image.architectures:
-        other.linker(arch).known.update(image.linker(arch).known)
-    return other
+    return image.variant(image.device, _EditingStore(image, relinked), image.options)

@@ -11,8 +11,7 @@ from typing import NamedTuple
 
 from nsresolve.analysis.audit.causes import missing_apex_behind
 from nsresolve.analysis.audit.model import AuditResult
-from nsresolve.analysis.audit.reaudit import AuditedImage
-from nsresolve.analysis.audit.run import Progress
+from nsresolve.analysis.audit.run import AuditedImage
 from nsresolve.analysis.fixes.donor import Donor
 from nsresolve.analysis.fixes.effects import Effects
 from nsresolve.analysis.fixes.goals import Goal, goals_of
@@ -25,6 +24,7 @@ from nsresolve.analysis.question import Question, run
 from nsresolve.base.errors import Error
 from nsresolve.linker import Image
 from nsresolve.runtime.file_roles import is_vendor_file, partition_of
+from nsresolve.runtime.loadmap.maps import Progress
 
 _log = logging.getLogger(__name__)
 

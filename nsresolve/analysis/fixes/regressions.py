@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from nsresolve.analysis.audit.model import AuditResult, RootStatus, Rule
-from nsresolve.analysis.audit.reaudit import AuditedImage
+from nsresolve.analysis.audit.run import AuditedImage
 from nsresolve.analysis.fixes.model import Changes
 from nsresolve.analysis.fixes.reach import cannot_break_anything
 from nsresolve.analysis.gate.regressions import regressions, roots_by_id

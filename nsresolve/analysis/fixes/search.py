@@ -56,7 +56,7 @@ class FixSearch:
     ) -> None:
         """`load` is the result of the question, if the caller has it already. Otherwise the question is placed."""
         self.image, self.donor, self._jobs = image, donor, jobs
-        self._question, self.missing_program = Subject(question) if load else subject_of(image, question, donor)
+        self._question, self.missing_program = Subject(question) if load else subject_of(image, question, donor, jobs)
         start = Effects(image, self.missing_program).image() if self.missing_program else image
         self._planner = Planner(start, self._question, PlannerSettings(donor=donor), load)
         self.load = self._planner.load

@@ -22,14 +22,14 @@ class Subject(NamedTuple):
     """The changes that take the program itself from the donor, if the image lacks it."""
 
 
-def subject_of(image: Image, question: Question, donor: Donor | None) -> Subject:
+def subject_of(image: Image, question: Question, donor: Donor | None, jobs: int = 1) -> Subject:
     """Place the question as `why` does. For a file that the image lacks, the donor shows where it is loaded."""
-    if donor and not _has(image, question.name) and (in_donor := _placed_in_donor(image, question, donor)):
+    if donor and not _has(image, question.name) and (in_donor := _placed_in_donor(image, question, donor, jobs)):
         path = in_donor.name
         if in_donor.namespace is None and is_program(donor.image, path):
             return Subject(in_donor, donor.restoring(image, path, f"the image lacks {path}"))
         return Subject(in_donor)
-    return Subject(placed(image, question))
+    return Subject(placed(image, question, jobs))
 
 
 def _has(image: Image, name: str) -> bool:
@@ -37,12 +37,12 @@ def _has(image: Image, name: str) -> bool:
     return any(map(image.device.fs.file, paths))
 
 
-def _placed_in_donor(image: Image, question: Question, donor: Donor) -> Question | None:
+def _placed_in_donor(image: Image, question: Question, donor: Donor, jobs: int) -> Question | None:
     """Return None if the user has chosen the process, or if the image lacks the donor's process."""
     if question.exe or question.app:
         return None
     try:
-        found = placed(donor.image, question)
+        found = placed(donor.image, question, jobs)
     except InputError:  # the image's own error will be the better one
         return None
     if found.exe and not image.device.fs.file(found.exe):

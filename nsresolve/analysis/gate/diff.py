@@ -6,12 +6,12 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from nsresolve.analysis.audit.model import AuditResult, Finding, Landing, LookupKey, Root, RootStatus
-from nsresolve.analysis.audit.reaudit import AuditedImage
-from nsresolve.analysis.audit.run import Progress
+from nsresolve.analysis.audit.run import AuditedImage
 from nsresolve.analysis.gate.regressions import has_broken, regressions, roots_by_id
 from nsresolve.analysis.gate.review import ReviewStatus
 from nsresolve.base.notices import Notice
 from nsresolve.linker import Image
+from nsresolve.runtime.loadmap.maps import Progress
 
 
 @dataclass(frozen=True)

@@ -8,10 +8,11 @@ from nsresolve.analysis.audit.load_index import LoadIndex, load_id
 from nsresolve.analysis.audit.load_records import FoundLoad, LoadId, RuntimeLoads
 from nsresolve.analysis.audit.merging import merged
 from nsresolve.analysis.audit.model import Finding, Rule, Severity
-from nsresolve.analysis.audit.openings import Opening, best_first
-from nsresolve.analysis.audit.runtime_roots import question_of, steps_of
+from nsresolve.analysis.audit.roots import question_of
+from nsresolve.analysis.audit.runtime_roots import steps_of
 from nsresolve.analysis.audit.services import missing_service
 from nsresolve.linker import basename
+from nsresolve.runtime.loadmap.openings import Opening, best_first
 
 
 def lost_loads(before: RuntimeLoads, now: LoadIndex) -> list[Finding]:

@@ -12,7 +12,6 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-from nsresolve.analysis.audit.disk_cache import AuditCache
 from nsresolve.elf.arch import ARCHITECTURES
 from nsresolve.linker import (
     ClosureGraph,
@@ -32,13 +31,10 @@ from nsresolve.runtime.file_roles import is_program
 from nsresolve.runtime.loaders import (
     Host,
     LoadOutcome,
-    follow_hosts,
-    follow_unreached,
-    hosts_of,
     hosts_running,
-    program_hosts,
     setup_of,
 )
+from nsresolve.runtime.loadmap.maps import load_map
 from nsresolve.runtime.processes import cached_home_of, section_name
 
 _log = logging.getLogger(__name__)
@@ -72,24 +68,21 @@ class Dependency(NamedTuple):
 class DependencyGraph:
     """All the dependencies and run-time loads of an image."""
 
-    def __init__(self, image: Image) -> None:
+    def __init__(self, image: Image, jobs: int = 1) -> None:
         self._image = image
         self._graphs: dict[ProcessState, ClosureGraph] = {}
         self._processes: dict[tuple[Setup, str | None], ProcessState] = {}
         self._host_processes: dict[Host, ProcessState] = {}
         self._homeless: list[GraphNode] = []
-        cache = AuditCache(image)  # following the loads checks the same files as an audit does
+        hosts = load_map(image, jobs).processes
         self.files = elf_files(image)
         self.programs: set[str] = set()
         """The paths of the files that are started rather than loaded."""
         for each in self.files:
             self._add_file(each)
-        hosts = follow_hosts(image, [*hosts_of(image), *program_hosts(image)])
-        hosts += follow_unreached(image, hosts)
         self.loads = [(outcome, self._add_load(outcome)) for host in hosts for outcome in host.outcomes]
         """Each run-time load of each host, with the node that it opens."""
         self.dependencies = list(self._dependencies())
-        cache.keep([cache.new_entries(in_other_process=False)])
         _log.debug("%d files have %d dependencies", len(self.files), len(self.dependencies))
 
     def _process(self, linker: Linker, setup: Setup, env: Mapping[str, str]) -> ProcessState:

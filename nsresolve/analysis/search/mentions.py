@@ -8,11 +8,10 @@ from dataclasses import dataclass
 
 from nsresolve.base.text import device_bytes, device_text
 from nsresolve.elf.embedded_strings import string_blocks
-from nsresolve.linker import Image
+from nsresolve.linker import CONFIG_SUFFIXES, Image, library_names_in
 from nsresolve.runtime.elf_files import ElfEntry
 from nsresolve.runtime.library_index import all_files
 from nsresolve.runtime.loaders import names_in_config
-from nsresolve.runtime.loaders.library_names import CONFIG_SUFFIXES, library_names_in
 from nsresolve.storage.tree import Kind, Node
 
 _TEXT_SUFFIXES = (*CONFIG_SUFFIXES, ".prop", ".rc", ".sh")

@@ -47,9 +47,9 @@ class UnusedLibraries:
     """The files that the vendor's code needs and the image lacks. A library that only they use is listed as unused."""
 
 
-def unused_libraries(image: Image) -> UnusedLibraries:
+def unused_libraries(image: Image, jobs: int = 1) -> UnusedLibraries:
     """Find the candidates. If a use is in doubt, the library counts as used."""
-    graph = DependencyGraph(image)
+    graph = DependencyGraph(image, jobs)
     libraries = {each.entry.path: each for each in graph.files if _is_vendor_library(image, graph, each.entry.path)}
     if not libraries:
         raise InputError("nothing was checked: the image has no vendor library that can be read")

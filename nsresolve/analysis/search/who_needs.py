@@ -92,10 +92,10 @@ class Users:
         return bool(self.direct or self.loads or self.mentions)
 
 
-def who_needs(image: Image, library: str, graph: DependencyGraph | None = None) -> Users:
+def who_needs(image: Image, library: str, graph: DependencyGraph | None = None, jobs: int = 1) -> Users:
     """Find the users of a name, which need not be in the image, or of the copy at a path."""
     target = _Target(image, library)
-    graph = graph or DependencyGraph(image)
+    graph = graph or DependencyGraph(image, jobs)
     served = [each for each in graph.dependencies if target.provides(each)]
     by_name = [each for each in graph.dependencies if target.has_name(each.name, each.user.bits)]
     needing = {each.user.file.path for each in served}

@@ -80,8 +80,8 @@ def _not_found(image: Image, state: ProcessState, namespace: Namespace, fault: F
 def _bits_of(state: ProcessState, entry: Entry) -> int | None:
     """Return the bitness that the file itself states, or 0 if it is for a processor that Android does not run on."""
     file = state.linker.files.open(entry.path)
-    if file and file.summary.arch:
-        return ARCHITECTURES[file.summary.arch].bits
+    if file and file.facts.arch:
+        return ARCHITECTURES[file.facts.arch].bits
     if file and file.elf.layout.header:
         return 0
     is_in_partition = not entry.path.startswith("/data/")  # elsewhere, `lib` is used for both

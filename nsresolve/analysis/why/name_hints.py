@@ -79,7 +79,7 @@ def _file_with_soname(
     for entry in _files_to_read(image, state, namespace, name, needed_by):
         if entry.node.kind is Kind.FILE:
             file = state.linker.files.at(entry)
-            if file.soname == name and file.summary.arch == state.linker.arch.name:
+            if file.soname == name and file.facts.arch == state.linker.arch.name:
                 return entry.path
     return None
 

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-from nsresolve.analysis.question import Question, arch_of
+from nsresolve.analysis.question import Question, arch_of, run
 from nsresolve.base.errors import InputError
 from nsresolve.config.spelling import did_you_mean
 from nsresolve.elf.arch import Arch
@@ -21,6 +21,9 @@ from nsresolve.runtime.processes import (
     setup_of_partition,
 )
 
+if TYPE_CHECKING:
+    from nsresolve.analysis.why.openers import Openers
+
 
 class _Program(NamedTuple):
     path: str
@@ -28,8 +31,8 @@ class _Program(NamedTuple):
     others: tuple[str, ...] = ()
 
 
-def placed(image: Image, question: Question) -> Question:
-    """Resolve the bare name of a service or a program, and choose a process if the question has none."""
+def placed(image: Image, question: Question, jobs: int = 1) -> Question:
+    """Resolve the bare name of a service or a program, and ask the load map for a process if the question has none."""
     name, exe = question.name, question.exe
     if exe and "/" not in exe:
         program = _program_named(image, exe, question.bits)
@@ -45,7 +48,7 @@ def placed(image: Image, question: Question) -> Question:
         return question._replace(name=program.path, service=program.service, remarks=_ambiguity(program.others))
     if is_bare_word and not copies_of(image, name) and (similar := _similar_service(image, name)):
         image.device.notices.add("no-such-program", f'no service, program or library is called "{name}"{similar}')
-    return _place_library(image, question)
+    return _place_library(image, question, jobs)
 
 
 def _program_named(image: Image, name: str, bits: int | None) -> _Program | None:
@@ -81,24 +84,34 @@ def _similar_service(image: Image, name: str) -> str:
     return did_you_mean(name, [service.name for service in boot_of(image).services])
 
 
-def _place_library(image: Image, question: Question) -> Question:
-    from nsresolve.analysis.why.openers import opening_of
-
-    name = question.name
+def _place_library(image: Image, question: Question, jobs: int) -> Question:
+    name, path, others = question.name, None, list[str]()
+    arch = arch_of(image, question.bits, name)
     if "/" in name:
-        return opening_of(image, question, arch_of(image, question.bits, name), name)
-    arch = arch_for(image, question.bits)
-    if _found_by_programs(image, arch, "system", name):
+        path = name
+    elif path := _found_by_programs(image, arch, "system", name):
         vendors_copy = image.device.fs.file(f"/vendor/{arch.lib}/{name}")
-        return question._replace(remarks=_ambiguity([vendors_copy.path] if vendors_copy else []))
-    arch, paths = _best_copies(image, question)
-    if not paths:
-        return opening_of(image, question, arch, None)
-    path, *others = paths
-    question = opening_of(image, question, arch, path)
-    if question.namespace:
+        question = question._replace(remarks=_ambiguity([vendors_copy.path] if vendors_copy else []))
+        if run(image, question).fault is None:
+            return question
+        return _openers(image, question, arch, path, jobs).where_it_loads(question)
+    else:
+        arch, copies = _best_copies(image, question)
+        path, others = next(iter(copies), None), copies[1:]
+
+    openers = _openers(image, question, arch, path, jobs)
+    question = openers.as_opened()
+    if question.namespace or path is None:
         return question
-    return _in_home(image, question._replace(remarks=(*question.remarks, *_ambiguity(others))), arch, path)
+    if "/" not in name:
+        question = _in_home(image, question._replace(remarks=(*question.remarks, *_ambiguity(others))), arch, path)
+    return openers.where_it_loads(question)
+
+
+def _openers(image: Image, question: Question, arch: Arch, path: str | None, jobs: int) -> Openers:
+    from nsresolve.analysis.why.openers import Openers
+
+    return Openers(image, question, arch, path, jobs)
 
 
 def _ambiguity(others: Sequence[str]) -> tuple[str, ...]:

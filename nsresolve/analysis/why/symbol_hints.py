@@ -113,7 +113,7 @@ def _in_other_copy(image: Image, state: ProcessState, scope: list[SharedObject],
     for loaded in scope:
         for entry in copies_of(image, loaded.soname or loaded.path):
             copy = state.linker.files.open(entry.path)
-            is_other = copy and copy.path != loaded.path and copy.summary.arch == state.linker.arch.name
+            is_other = copy and copy.path != loaded.path and copy.facts.arch == state.linker.arch.name
             if copy and is_other and exports(copy, symbol):
                 text = f"{loaded.namespace} has {loaded.path}, which lacks the symbol. The copy at {copy.path} has it"
                 return f"{text}, {_why_not_chosen(state, loaded, copy)}."
@@ -144,7 +144,7 @@ def _out_of_scope(state: ProcessState, member: SharedObject, scope: list[SharedO
 @cached_per_image
 def _libraries(image: Image, linker: Linker) -> list[ObjectFile]:
     entries = (entry for entry in all_files(image) if entry.node.kind is Kind.FILE and has_library_name(entry.path))
-    return [file for file in map(linker.files.at, entries) if file.summary.arch == linker.arch.name]
+    return [file for file in map(linker.files.at, entries) if file.facts.arch == linker.arch.name]
 
 
 def _may_have(file: ObjectFile, symbol: str) -> bool:

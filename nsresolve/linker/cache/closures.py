@@ -75,7 +75,7 @@ class ClosureCache:
             self._missing_symbols[node] = names
         if any(step is RequestStep.PRELINK for step, _ in faults):
             return True
-        return not any(relocation.symbol for relocation in self._symbols.proof(node.file).unusual)
+        return not any(relocation.symbol for relocation in node.file.facts.imports.unusual)
 
     def _depends_on_the_request(self, node: SharedObject) -> bool:
         if node.file.soname != node.soname or tls_depends_on_scope(node, self._state):

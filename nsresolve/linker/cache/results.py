@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Container, Iterable
+from collections.abc import Callable, Container, Iterable, Sequence
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -22,9 +22,6 @@ GAP = "..."
 
 Chain = tuple[str, ...]
 
-Resolution = tuple[str, str, str, str]
-"""The namespace in which a name was looked up, the name, the file that was found, and the namespace of that file."""
-
 
 class Verdict(NamedTuple):
     """The result for one root."""
@@ -34,6 +31,24 @@ class Verdict(NamedTuple):
     faults: frozenset[Fault] = frozenset()
     path: str | None = None
     """The file of the root itself, if one was found."""
+
+
+class RootTasks(NamedTuple):
+    """The lookups that were made for one root."""
+
+    tasks: Sequence[Task] = ()
+    below: dict[SharedObject, list[Task]] | None = None
+    """If the closure cache gave the answer, `tasks` are the root's own, and these are those of every other file."""
+    program: str | None = None
+    """The path of the root if it was started, so that no lookup has found it."""
+    abandoned: Sequence[Task] = ()
+    """The lookups of the nested requests of Android 8 that failed."""
+
+    @staticmethod
+    def of(request: Request) -> RootTasks:
+        """Return the lookups of a real request."""
+        program = request.root.path if request.root and request.root.is_executable else None
+        return RootTasks(list(request.all_tasks()), None, program, request.abandoned_tasks)
 
 
 class PathFromRoot(NamedTuple):
@@ -95,7 +110,7 @@ class Results:
         """The object of each root, if it was found. Its `children` lead to everything that it needs."""
         self.chains: dict[Fault, Chain] = {}
         """For each fault, the shortest chain from a root to the file that has the fault."""
-        self.resolutions: set[Resolution] = set()
+        self.tasks = [RootTasks()] * count
         self._routes: dict[Fault, PathFromRoot] = {}
 
     def add_route(self, fault: Fault, route: PathFromRoot) -> None:
@@ -103,14 +118,6 @@ class Results:
         known = self._routes.get(fault)
         if known is None or _rank(route) < _rank(known):
             self._routes[fault] = route
-
-    def add_resolutions(self, tasks: Iterable[Task]) -> None:
-        """Keep the results of the lookups that succeeded."""
-        self.resolutions.update(
-            (task.namespace.name, task.name, task.result.path, task.result.primary.name)
-            for task in tasks
-            if task.result
-        )
 
     def add_verdict(self, index: int, root: SharedObject | None, first: Fault | None, near: Iterable[Fault]) -> None:
         """Keep the result for one root. `near` holds the faults that are within its reach."""
@@ -131,7 +138,7 @@ class Results:
             broken = {failure.last_object for failure in near if failure.last_object}
             reached = within_reach(request.root, attrgetter("children"), broken)
             near = [failure for failure in near if failure.last_object in reached]
-        self.add_resolutions(request.all_tasks())
+        self.tasks[index] = RootTasks.of(request)
         self.add_verdict(index, request.root, request.first_fault, (failure.fault for failure in near))
 
     def finish(self) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping, Sequence
 
 from nsresolve.linker.cache.closures import ClosureCache
 from nsresolve.linker.cache.graph import ClosureGraph, Distances
-from nsresolve.linker.cache.results import PathFromRoot, Results, within_reach
+from nsresolve.linker.cache.results import PathFromRoot, Results, RootTasks, within_reach
 from nsresolve.linker.faults import Cause, Fault, RequestStep
 from nsresolve.linker.linker import Linker
 from nsresolve.linker.load.dlopen import try_dlopen
@@ -39,7 +39,11 @@ class Survey:
             cache = self._cache(state)
             if cache and not executable_fault(new_executable(file, state), argv0, state):
                 roots.setdefault(cache, {})[index] = cache.graph.add_program(file)
-        answered = {index for cache, nodes in roots.items() for index in _answer_from_cache(cache, nodes, results)}
+        answered = set()
+        for cache, nodes in roots.items():
+            for index in _answer_from_cache(cache, nodes, results):
+                answered.add(index)
+                results.tasks[index] = RootTasks(cache.graph.tasks[nodes[index]], cache.graph.tasks, nodes[index].path)
         for index in self._unanswered(len(programs), answered):
             argv0, file, env = programs[index]
             results.add_request(index, start_process(self._linker, file, argv0, env, keep_going=True))
@@ -54,7 +58,8 @@ class Survey:
             tasks = [cache.graph.open(name, namespace) for name, namespace in libraries]
             roots = {index: task.result for index, task in enumerate(tasks) if task.result and cache.can_answer(task)}
             answered = _answer_from_cache(cache, roots, results)
-            results.add_resolutions(tasks[index] for index in answered)
+            for index in answered:
+                results.tasks[index] = RootTasks([tasks[index]], cache.graph.tasks)
         for index in self._unanswered(len(libraries), answered):
             results.add_request(index, try_dlopen(state, *libraries[index]))
         results.finish()
@@ -96,7 +101,6 @@ def _answer_from_cache(cache: ClosureCache, roots: Mapping[int, SharedObject], r
 
     for index, root in certain.items():
         results.add_verdict(index, root, first.get(root), near[root])
-    results.add_resolutions({task for node in routes for task in graph.tasks.get(node, ())})
     return set(certain)
 
 

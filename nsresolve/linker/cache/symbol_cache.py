@@ -7,7 +7,6 @@ everything that a file imports is called a witness. It is valid in every process
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterable, Sequence
-from typing import NamedTuple
 
 from nsresolve.elf.file import ElfFile
 from nsresolve.elf.hash_tables import GnuHash, gnu_hash
@@ -16,25 +15,12 @@ from nsresolve.elf.relocations import Relocation
 from nsresolve.linker.cache.statistics import HitRate
 from nsresolve.linker.namespaces.namespace import SharedObject
 from nsresolve.linker.object_file import ObjectFile
-from nsresolve.linker.symbols.imports import Imports, imports_of
 from nsresolve.linker.symbols.symbol_lookup import find_symbol_by_name, requested_version
 
 _SET_LOWEST_BIT = bytes(byte | 1 for byte in range(256))
 _MAX_WITNESSES = 8
 
 Pending = dict[Version | None, set[bytes]]
-
-
-class Proof(NamedTuple):
-    """What is known about the imports of one file. It depends only on the content of the file."""
-
-    unusual: tuple[Relocation, ...]
-    has_cfi_check: bool
-    witnesses: tuple[frozenset[Hashable], ...]
-
-    def with_witnesses(self, fresh: tuple[frozenset[Hashable], ...]) -> Proof:
-        """Return a copy with these witnesses first. The oldest ones are dropped."""
-        return Proof(self.unusual, self.has_cfi_check, (*fresh, *self.witnesses)[:_MAX_WITNESSES])
 
 
 class _Exports:
@@ -53,48 +39,33 @@ class _Exports:
 
 
 class SymbolCache:
-    """The proofs of all files of one architecture."""
+    """The witnesses of all files of one architecture."""
 
-    def __init__(self, statistics: HitRate, proofs: dict[Hashable, Proof]) -> None:
+    def __init__(self, statistics: HitRate) -> None:
         self.statistics = statistics
-        self.proofs = proofs
+        self.witnesses: dict[Hashable, tuple[frozenset[Hashable], ...]] = {}
+        """By the content of the importing file, the newest first."""
         self._exports: dict[ElfFile, _Exports] = {}
         self._hashes: dict[bytes, int] = {}
-        self._last: tuple[ObjectFile, Imports] | None = None
-
-    def proof(self, file: ObjectFile) -> Proof:
-        """Return the proof for a file, and make it if there is none. Raises CorruptElfError."""
-        proof = self.proofs.get(file.content)
-        if proof is None:
-            has_cfi_check = find_symbol_by_name(file.elf, CFI_CHECK, CFI_CHECK_HASH, None) is not None
-            proof = self.proofs[file.content] = Proof(self._imports(file).unusual, has_cfi_check, ())
-        return proof
-
-    def _imports(self, file: ObjectFile) -> Imports:
-        # Imports take much memory and are rarely needed twice, except right after `proof`.
-        if self._last is None or self._last[0] is not file:
-            self._last = file, imports_of(file.elf, file.machine.arch)
-        return self._last[1]
 
     def unresolved(self, member: SharedObject, scope: Callable[[], Sequence[SharedObject]]) -> tuple[Relocation, ...]:
         """Return the relocations whose symbols are not in scope, unless a library that did not load may have them."""
-        proof = self.proof(member.file)
-        witnesses = proof.witnesses
+        witnesses = self.witnesses.get(member.file.content, ())
         if member.missing or (witnesses and (holds(witnesses, member.children) or holds(witnesses, scope()))):
             self.statistics.hits += 1
             return ()
         self.statistics.misses += 1
 
-        pending = {version: set(names) for version, names in self._imports(member.file).names.items()}
+        pending = member.file.facts.imports.names()
         used: set[Hashable] = set()
-        self._strike(pending, member.children, used)
+        self._remove_defined(pending, member.children, used)
         if any(pending.values()):
             if member.group_is_incomplete:
                 return ()
-            self._strike(pending, [other for other in scope() if other not in member.children], used)
+            self._remove_defined(pending, [other for other in scope() if other not in member.children], used)
         if any(pending.values()) and (left := _relocations_of(member.file.elf, pending)):
             return left
-        self.proofs[member.file.content] = proof.with_witnesses((frozenset(used),))
+        self.witnesses[member.file.content] = (frozenset(used), *witnesses)[:_MAX_WITNESSES]
         return ()
 
     def possibly_defined(self, names: Iterable[bytes], files: Iterable[ObjectFile]) -> set[bytes]:
@@ -117,15 +88,15 @@ class SymbolCache:
             self._exports[elf] = _Exports(elf)
         return self._exports[elf]
 
-    def _strike(self, pending: Pending, providers: Sequence[SharedObject], used: set[Hashable]) -> None:
+    def _remove_defined(self, pending: Pending, providers: Sequence[SharedObject], used: set[Hashable]) -> None:
         """Remove the names that these objects define from `pending`, and add their files to `used`."""
         files = [provider.file for provider in providers]
         for version, names in pending.items():
-            self._strike_known(names, version, files, used)
+            self._remove_known(names, version, files, used)
             if names:
-                self._strike_by_hash(names, version, files, used)
+                self._remove_by_hash(names, version, files, used)
 
-    def _strike_known(
+    def _remove_known(
         self, names: set[bytes], version: Version | None, files: list[ObjectFile], used: set[Hashable]
     ) -> None:
         for file in files:
@@ -142,7 +113,7 @@ class SymbolCache:
                 if not names:
                     break
 
-    def _strike_by_hash(
+    def _remove_by_hash(
         self, names: set[bytes], version: Version | None, files: list[ObjectFile], used: set[Hashable]
     ) -> None:
         hashes = self._hashes
@@ -174,10 +145,6 @@ class SymbolCache:
         if found:
             exports.found.setdefault(version, set()).update(found)
         return found
-
-
-CFI_CHECK = b"__cfi_check"
-CFI_CHECK_HASH = gnu_hash(CFI_CHECK)
 
 
 def holds(witnesses: Iterable[frozenset[Hashable]], objects: Iterable[SharedObject]) -> bool:

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from nsresolve.base.errors import InputError
 from nsresolve.elf.direct import read_elf
 from nsresolve.elf.file import Bytes
+from nsresolve.linker.facts.file_facts import FileFacts
 from nsresolve.linker.faults import Cause, Fault
 from nsresolve.linker.linker import Linker
 from nsresolve.linker.object_file import ObjectFile
@@ -33,7 +34,7 @@ def supplied_file(linker: Linker, name: str, path: str, offset: int) -> ObjectFi
             yield Slice(blob, offset, size - offset, entry.path)
 
     identity = whole.inode, offset  # the same as that of a zip entry at this offset
-    return ObjectFile(entry.path, lambda: read_elf(source), linker.machine, identity, identity)
+    return ObjectFile(entry.path, FileFacts(lambda _: read_elf(source)), linker.machine, identity, identity)
 
 
 def _offset_problem(offset: int, size: int, page_size: int) -> str | None:

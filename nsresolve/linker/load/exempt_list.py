@@ -21,7 +21,7 @@ def is_exempt(state: ProcessState, namespace: Namespace, name: str, needed_by: S
     """Return whether the exempt list applies to this name when `needed_by` asks for it."""
     if not state.uses_exempt_list:
         return False
-    if state.behaviour.exempt_list_can_be_disabled and state.linker.is_set("debug.ld.greylist_disabled"):
+    if state.exempt_list_is_disabled:
         return False
     if is_system_library(state, needed_by):
         return not any(link.passes(basename(name)) for link in namespace.links)

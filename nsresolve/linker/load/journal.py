@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from nsresolve.linker.load.task import Task
 from nsresolve.linker.namespaces.namespace import SharedObject
 from nsresolve.linker.state import ProcessState
 
@@ -15,6 +16,7 @@ class Journal:
         self.unlinkable: set[SharedObject] = set()
         """The new objects that are not to be linked, such as those whose dynamic entries were refused."""
         self.failed_nestings = 0
+        self.abandoned_tasks: list[Task] = []
         self._references: dict[SharedObject, int] = {}
 
     def add_reference(self, member: SharedObject) -> None:

@@ -22,7 +22,7 @@ def call_constructors(root: SharedObject, state: ProcessState) -> None:
         else:
             stack.pop()
             state.constructed.append(member)
-            if member.file.summary.has_preinit and not member.is_executable:
+            if member.file.facts.has_preinit and not member.is_executable:
                 state.log.append(f'"{member.path}": ignoring DT_PREINIT_ARRAY in shared library!')
 
 

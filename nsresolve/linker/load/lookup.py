@@ -113,7 +113,7 @@ class Lookup:
         if file is None:
             return None
         task.opened += (file,)
-        if not file.summary.is_empty and not task.force_load:
+        if not file.facts.is_empty and not task.force_load:
             loaded = self.find_loaded_library_by_inode(namespace, file, task, follow_links)
             if loaded:
                 return loaded

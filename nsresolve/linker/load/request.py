@@ -87,6 +87,11 @@ class Request:
         for request in self._nested:
             yield from list(request.all_tasks())[1:]
 
+    @property
+    def abandoned_tasks(self) -> Sequence[Task]:
+        """The tasks of the nested requests that failed, which `all_tasks` leaves out."""
+        return self._journal.abandoned_tasks
+
     def roll_back(self) -> None:
         """Undo this request."""
         self._journal.undo(self.state)
@@ -235,11 +240,13 @@ class Request:
         supplied = None if task.is_dt_needed else self._supplied
         inner.open(inner_task, follow_links=False, supplied=supplied)
         if inner.failures:
+            self._journal.abandoned_tasks += inner.all_tasks()
             self._journal.failed_nestings += bool(inner.new)
             fault = inner.failures[0].fault
             found_nothing = fault is inner_task.fault and not inner_task.opened and fault is not supplied
             return None if found_nothing else fault
         assert inner.root is not None
+        task.opened += inner_task.opened
         if inner_task.is_new:
             inner.root.loaded_by = task.parent
             task.is_new = True

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-from functools import partial
 from typing import NamedTuple
 
-from nsresolve.elf.blank import blank_elf
 from nsresolve.elf.layout import Names
 from nsresolve.linker.behaviour import FUTURE_SDK
 from nsresolve.linker.check_context import CheckContext
@@ -13,7 +11,7 @@ from nsresolve.linker.faults import Fault
 from nsresolve.linker.load.steps import empty_file_objection, faults_of_one
 from nsresolve.linker.namespaces.namespace import Namespace, SharedObject
 from nsresolve.linker.namespaces.rules import Rules
-from nsresolve.linker.object_file import ObjectFile
+from nsresolve.linker.object_file import ObjectFile, blank_facts
 
 
 class FileVerdict(NamedTuple):
@@ -29,8 +27,8 @@ def check_file(file: ObjectFile, *, executable: bool = False, target_sdk: int | 
     namespace = Namespace("", Rules(isolated=False, search_paths=tuple))
     member = SharedObject(file, namespace)
     member.is_executable = executable
-    for soname in (None, *(name for _, name in file.summary.version_files)):
-        provider = ObjectFile("", partial(blank_elf, Names(soname)), file.machine, None, None)
+    for soname in (None, *(name for _, name in file.facts.version_files)):
+        provider = ObjectFile("", blank_facts(Names(soname)), file.machine, None, None)
         provider.assumed_prefix = b""
         member.adopt(SharedObject(provider, namespace))
 

@@ -22,7 +22,7 @@ StepFunction = Callable[[SharedObject, CheckContext], Fault | None]
 
 def empty_file_objection(name: str, file: ObjectFile) -> Objection | None:
     """Make the one check that comes before the namespace's isolation. `name` is the name that was asked for."""
-    if file.summary.is_empty:
+    if file.facts.is_empty:
         return Objection(Check.SIZE, f'file offset for the library "{name}" >= file size: 0 >= 0')
     return None
 
@@ -61,14 +61,14 @@ def link(member: SharedObject, scope: Scope, context: CheckContext, uses_cache: 
     if fault := _layout_fault(member, context, RequestStep.LINK):
         faults.append(fault)
     member.is_relocated = not faults
-    if context.startup is not None and (fault := cfi_fault(member, context)):
+    if context.startup is not None and (fault := cfi_fault(member)):
         faults.append(fault)
     return faults
 
 
 def _check_cfi_at_startup(member: SharedObject, context: CheckContext) -> Fault | None:
     """At start-up this check waits until everything is linked. In a dlopen it is a part of `link`."""
-    return cfi_fault(member, context) if context.startup is None else None
+    return cfi_fault(member) if context.startup is None else None
 
 
 def _run_code(member: SharedObject, context: CheckContext) -> Fault | None:
@@ -82,17 +82,15 @@ AFTER_LINKING: dict[RequestStep, StepFunction] = {RequestStep.CFI: _check_cfi_at
 def executable_fault(executable: SharedObject, argv0: str, context: CheckContext) -> Fault | None:
     """Make the checks that replace BEFORE_LINKING for an executable, which the kernel has read and mapped."""
     file = executable.file
-    if file.is_known_flawless and file.summary.has_phdr and not file.has_tls:
-        return None  # it passes the checks below too, so it does not have to be read
 
     def fatal(objection: Objection | None) -> Fault | None:
         return objection and executable.fault_for(objection)._replace(fatal=True)
 
     return (
         _layout_fault(executable, context, RequestStep.MAPPING)
-        or fatal(executable_objection(executable.path, argv0, file.elf.layout, file.machine))
+        or fatal(executable_objection(executable.path, argv0, file.facts.layout, file.machine))
         or prelink_image(executable, context)
-        or fatal(executable_tls_objection(argv0, file.elf.layout, file.machine))
+        or fatal(executable_tls_objection(argv0, file.facts.layout, file.machine))
     )
 
 

@@ -7,9 +7,10 @@ from collections.abc import Callable, Iterator, Sequence
 from nsresolve.elf.file import CorruptElfError
 from nsresolve.elf.relocations import Relocation
 from nsresolve.linker.behaviour import TlsSupport
-from nsresolve.linker.cache.symbol_cache import CFI_CHECK, CFI_CHECK_HASH, SymbolCache, holds
+from nsresolve.linker.cache.symbol_cache import SymbolCache, holds
 from nsresolve.linker.check_context import CheckContext
 from nsresolve.linker.checks.dynamic_checks import crash_message
+from nsresolve.linker.facts.file_facts import CFI_CHECK, CFI_CHECK_HASH
 from nsresolve.linker.faults import Cause, Check, Fault
 from nsresolve.linker.namespaces.namespace import SharedObject
 from nsresolve.linker.symbols.relocate import Relocator
@@ -34,9 +35,9 @@ def link_image(member: SharedObject, scope: Scope, context: CheckContext, uses_c
         return ()
     faults = _unless_unreadable(list(_faults(member, scope, context, cache)), member, scope, cache)
     if not faults and dependencies is not None and not any(file.link_objections()):
-        proof = cache.proof(file)
+        witnesses = cache.witnesses.get(file.content, ())
         own_sonames = all(child.soname == child.file.soname for child in member.children)  # see prelink_image
-        if own_sonames and not proof.unusual and holds(proof.witnesses, member.children):
+        if own_sonames and not file.facts.imports.unusual and holds(witnesses, member.children):
             file.links_with = dependencies
     return faults
 
@@ -49,7 +50,7 @@ def _unless_unreadable(
     if member.file.read_error:
         unreadable, certain = member.file, []
         if cache:
-            cache.proofs.pop(member.file.content, None)
+            cache.witnesses.pop(member.file.content, None)
     elif any(fault.cause is Cause.MISSING_SYMBOL for fault in faults):
         unreadable = next((other.file for other in scope() if other.file.read_error), None)
         certain = [fault for fault in faults if fault.cause is not Cause.MISSING_SYMBOL]
@@ -81,7 +82,7 @@ def _faults(member: SharedObject, scope: Scope, context: CheckContext, cache: Sy
 
 
 def _doubtful_relocations(member: SharedObject, scope: Scope, cache: SymbolCache) -> Sequence[Relocation]:
-    unusual = cache.proof(member.file).unusual
+    unusual = member.file.facts.imports.unusual
     unresolved = cache.unresolved(member, scope)
     if unusual and unresolved:
         return list(filter({*unusual, *unresolved}.__contains__, member.file.elf.relocations))
@@ -89,7 +90,7 @@ def _doubtful_relocations(member: SharedObject, scope: Scope, cache: SymbolCache
 
 
 def _version_need_faults(member: SharedObject) -> Iterator[Fault]:
-    for index, (revision, soname) in enumerate(member.file.summary.version_files):
+    for index, (revision, soname) in enumerate(member.file.facts.version_files):
         if revision != 1:
             yield member.rejection(Check.VERSIONS, f"unsupported verneed[{index}] vn_version: {revision} (expected 1)")
             continue
@@ -102,11 +103,10 @@ def _version_need_faults(member: SharedObject) -> Iterator[Fault]:
                 yield Fault(Cause.MISSING_VERSION, message, soname, None, member.path, member.namespace)
 
 
-def cfi_fault(member: SharedObject, context: CheckContext) -> Fault | None:
+def cfi_fault(member: SharedObject) -> Fault | None:
     """Check the address of `__cfi_check`, if the object exports one."""
-    file, cache = member.file, context.symbol_cache
-    proof = cache.proofs.get(file.content) if cache else None
-    if proof and not proof.has_cfi_check:
+    file = member.file
+    if not file.facts.may_have_cfi_check:
         return None
     index = find_symbol_by_name(file.elf, CFI_CHECK, CFI_CHECK_HASH, None)
     if index is None:

@@ -92,7 +92,7 @@ def resolve_reference(referrer: Member, symbol: int, scope: Iterable[Member]) ->
     elf = referrer.file.elf
     own = Definition(referrer, symbol) if defines_own(elf, symbol) else None
     name, version = elf.symbols.name(symbol), requested_version(elf, symbol)
-    found = soinfo_do_lookup(name, version, (referrer, *scope) if referrer.file.summary.symbolic else scope)
+    found = soinfo_do_lookup(name, version, (referrer, *scope) if referrer.file.facts.symbolic else scope)
     return found or own
 
 

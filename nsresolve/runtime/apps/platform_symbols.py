@@ -47,7 +47,7 @@ class PlatformSymbols:
     def imports(self, elf: ElfFile) -> set[Import]:
         """Return the symbols that a file needs from others. Weak imports are left out."""
         try:
-            by_version = imports_of(elf, self._arch).names
+            by_version = imports_of(elf, self._arch).names()
         except CorruptElfError:  # the linker will report it
             return set()
         return {(name, version.name if version else None) for version, names in by_version.items() for name in names}

@@ -40,7 +40,7 @@ def _start(image: Image, linker: Linker) -> ProcessState:
 def _app_process(linker: Linker) -> ProcessState | None:
     path = f"/system/bin/app_process{linker.arch.bits}"
     file = linker.files.open(path)
-    if file is None or file.summary.arch != linker.arch.name:
+    if file is None or file.facts.arch != linker.arch.name:
         return None
     request = start_process(linker, file, path, {})
     if request.failures:

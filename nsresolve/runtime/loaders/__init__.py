@@ -2,31 +2,39 @@
 
 from nsresolve.runtime.loaders.binderized import HalService, hal_services
 from nsresolve.runtime.loaders.caller import manifest_of
-from nsresolve.runtime.loaders.facts import LoadFacts, fact_cache, facts_of
-from nsresolve.runtime.loaders.follow import follow_hosts, follow_unreached, loads_made_by, resolutions_of
+from nsresolve.runtime.loaders.facts import facts_of
+from nsresolve.runtime.loaders.follow import finish_walks, follow_hosts, loads_made_by, unreached_walks
 from nsresolve.runtime.loaders.guesses import config_files, names_in_config
 from nsresolve.runtime.loaders.host_process import HostProcess
-from nsresolve.runtime.loaders.hosts import hosts_of, hosts_running, program_hosts, setup_of, zygote_architectures
-from nsresolve.runtime.loaders.libhardware import MODULES
+from nsresolve.runtime.loaders.host_walk import HostWalk
+from nsresolve.runtime.loaders.hosts import (
+    architectures_in_use,
+    hosts_of,
+    hosts_running,
+    program_hosts,
+    setup_of,
+    zygote_architectures,
+)
 from nsresolve.runtime.loaders.model import Call, Host, HostLoads, Load, LoadOutcome, Role, Source
+from nsresolve.runtime.loaders.shared_loads import FileLoads
 
 __all__ = [
-    "MODULES",
     "Call",
+    "FileLoads",
     "HalService",
     "Host",
     "HostLoads",
     "HostProcess",
+    "HostWalk",
     "Load",
-    "LoadFacts",
     "LoadOutcome",
     "Role",
     "Source",
+    "architectures_in_use",
     "config_files",
-    "fact_cache",
     "facts_of",
+    "finish_walks",
     "follow_hosts",
-    "follow_unreached",
     "hal_services",
     "hosts_of",
     "hosts_running",
@@ -34,7 +42,7 @@ __all__ = [
     "manifest_of",
     "names_in_config",
     "program_hosts",
-    "resolutions_of",
     "setup_of",
+    "unreached_walks",
     "zygote_architectures",
 ]

@@ -8,11 +8,10 @@ from collections.abc import Iterable, Iterator
 from nsresolve.config.model import Origin
 from nsresolve.device.settings_files import limited, read_settings
 from nsresolve.device.xml_files import Element, read_xml
-from nsresolve.linker import Image, basename, dirname
+from nsresolve.linker import Image, basename, dirname, library_names_in_text
 from nsresolve.runtime.file_roles import is_vendor_file, partition_of
 from nsresolve.runtime.image_cache import cached_per_image
 from nsresolve.runtime.loaders.caller import Caller
-from nsresolve.runtime.loaders.library_names import library_names_in_text
 from nsresolve.runtime.loaders.model import Host, Load, Source
 from nsresolve.runtime.services import boot_of
 

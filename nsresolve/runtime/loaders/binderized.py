@@ -8,11 +8,9 @@ from typing import NamedTuple
 
 from nsresolve.device.init import Service, Start
 from nsresolve.device.vintf import Hal, Transport
-from nsresolve.linker import Image, Linker, basename
+from nsresolve.linker import Image, basename
 from nsresolve.runtime.file_roles import is_vendor_file
-from nsresolve.runtime.image_cache import cached_per_image
 from nsresolve.runtime.loaders.caller import manifest_of
-from nsresolve.runtime.loaders.facts import extended_packages
 from nsresolve.runtime.loaders.hosts import linker_of
 from nsresolve.runtime.loaders.model import HostLoads, Role, Source
 from nsresolve.runtime.services import boot_of
@@ -98,14 +96,9 @@ def _base_packages(image: Image, loads: HostLoads) -> Iterator[str]:
     for path in loads.paths():
         match = _INTERFACE_LIBRARY.fullmatch(basename(path)) if "@" in path else None
         if match and match[1] in loads.registers:
-            yield from _extended_packages(image, linker_of(image, loads.host), path)
-
-
-@cached_per_image
-def _extended_packages(image: Image, linker: Linker, path: str) -> set[str]:
-    """An interface's library also links packages for their types alone, so its imports have to tell."""
-    file = linker.files.open(path)
-    return extended_packages(file.elf) if file and file.summary.arch else set()
+            # An interface's library also links packages for their types alone, so its imports have to tell.
+            file = linker_of(image, loads.host).files.open(path)
+            yield from file.facts.code.extends if file else ()
 
 
 def _may_hide(image: Image, followed: Iterable[HostLoads], package: str) -> bool:

@@ -8,9 +8,8 @@ from typing import NamedTuple
 from nsresolve.config.model import DEFAULT, Origin
 from nsresolve.device.vintf import Hal, read_manifest
 from nsresolve.elf.arch import Arch
-from nsresolve.linker import Image, Setup, basename
+from nsresolve.linker import NO_CODE_FACTS, CodeFacts, Image, Setup, basename
 from nsresolve.runtime.image_cache import cached_per_image
-from nsresolve.runtime.loaders.facts import NO_FACTS, LoadFacts
 from nsresolve.runtime.loaders.model import Host, Load, Role, Source
 from nsresolve.runtime.processes import sphal_namespace
 from nsresolve.runtime.services import boot_of
@@ -26,7 +25,7 @@ class Caller(NamedTuple):
     in_vendor_process: bool
     path: str | None = None
     namespace: str = DEFAULT
-    facts: LoadFacts = NO_FACTS
+    facts: CodeFacts = NO_CODE_FACTS
 
     @property
     def fs(self) -> FileSystem:

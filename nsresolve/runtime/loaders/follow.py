@@ -7,23 +7,22 @@ made again in a real process of its host only where what the host has loaded cou
 from __future__ import annotations
 
 import logging
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence, Set
+from functools import partial
 
 from nsresolve.linker import (
     Image,
     ObjectFile,
-    Resolution,
     Setup,
-    Verdict,
     named_namespace,
 )
 from nsresolve.runtime.loaders.caller import Caller
 from nsresolve.runtime.loaders.facts import facts_of
-from nsresolve.runtime.loaders.host_walk import HostWalk, LoadFilter, Route
+from nsresolve.runtime.loaders.host_walk import HostWalk
 from nsresolve.runtime.loaders.hosts import executable_of
 from nsresolve.runtime.loaders.model import Host, HostLoads, Load, Role
 from nsresolve.runtime.loaders.rules import FILE_LOADERS, GUESSING_LOADERS
-from nsresolve.runtime.loaders.shared_loads import Attempt, SharedLoads, distinct_loads, shared_by_state
+from nsresolve.runtime.loaders.shared_loads import SharedLoads, attempts_in, distinct_loads
 from nsresolve.runtime.loaders.unreached import unreached_loads
 from nsresolve.runtime.processes import section_name
 from nsresolve.runtime.surveys import survey_of
@@ -31,47 +30,27 @@ from nsresolve.runtime.surveys import survey_of
 _log = logging.getLogger(__name__)
 
 
-def follow_hosts(
-    image: Image, hosts: Iterable[Host], guesses: bool = True, only: LoadFilter | None = None
-) -> list[HostLoads]:
-    """Return what each host opens, and what that opens in turn. A host's result does not depend on the others.
+def follow_hosts(image: Image, hosts: Iterable[Host]) -> list[HostLoads]:
+    """Return what each host opens, and what that opens in turn. A host's result does not depend on the others."""
+    walks = [HostWalk(image, host) for host in hosts]
+    finish_walks(image, walks)
+    return [walk.result() for walk in walks]
 
-    If `only` is given, the loads that it rejects are not tried.
-    """
-    walks = [HostWalk(image, host, only) for host in hosts]
+
+def finish_walks(image: Image, walks: Sequence[HostWalk]) -> None:
+    """Start each host, and follow its loads. Guesses come last, so that a file counts as declared if it can."""
     _start(image, walks)
     _open_pending(image, walks)
-    if guesses:
-        for walk in walks:
-            walk.begin_guessing()
-        _open_pending(image, walks)
-    _log.debug("followed %d run-time loads in %d hosts", sum(len(walk.outcomes) for walk in walks), len(walks))
-    return [walk.result() for walk in walks]
-
-
-def follow_unreached(image: Image, followed: Sequence[HostLoads]) -> list[HostLoads]:
-    """Guess what is opened by those of the vendor's files and configuration files that no followed host uses.
-
-    `followed` must cover all hosts of `hosts_of` for its architectures. There is one result for each architecture.
-    """
-    reached = {path for loads in followed for path in loads.paths()}
-    walks = []
-    for loads in followed:
-        if loads.host.role is Role.ANY_VENDOR_PROCESS:
-            walk = HostWalk(image, loads.host._replace(runs=False))
-            walk.begin_guessing()
-            walk.pending += [
-                (load, Route(False, False)) for load in distinct_loads(unreached_loads(walk.caller, reached))
-            ]
-            walks.append(walk)
+    for walk in walks:
+        walk.begin_guessing()
     _open_pending(image, walks)
-    return [walk.result() for walk in walks]
+    _log.debug("followed %d run-time loads in %d hosts", sum(len(walk.outcomes) for walk in walks), len(walks))
 
 
-def resolutions_of(image: Image) -> Iterator[tuple[str, str | None, set[Resolution]]]:
-    """Yield an architecture, a section, and the lookups that the loads followed so far have made there."""
-    for state, shared in shared_by_state(image).items():
-        yield state.linker.arch.name, section_name(state.setup), shared.resolutions
+def unreached_walks(image: Image, hosts: Iterable[Host], reached: Set[str]) -> list[HostWalk]:
+    """Return the walks that guess what is opened by those of the vendor's files that no host has reached."""
+    vendors = (host._replace(runs=False) for host in hosts if host.role is Role.ANY_VENDOR_PROCESS)
+    return [HostWalk(image, host, partial(unreached_loads, reached=reached)) for host in vendors]
 
 
 def loads_made_by(image: Image, setup: Setup, file: ObjectFile, namespace: str) -> list[Load]:
@@ -88,23 +67,22 @@ def _start(image: Image, walks: Sequence[HostWalk]) -> None:
             if executable := executable_of(image, walk.host):
                 programs.append((walk, (executable.path, executable, dict(walk.host.env))))
             else:
-                walk.begin(None, Verdict())
+                walk.begin(None)
         results = survey_of(image, group[0].shared.state.linker).start([program for _, program in programs])
-        for (walk, _), root, verdict in zip(programs, results.roots, results.verdicts, strict=True):
-            walk.begin(root, verdict)
+        for (walk, _), start in zip(programs, attempts_in(results), strict=True):
+            walk.begin(start)
 
 
 def _open_pending(image: Image, walks: Sequence[HostWalk]) -> None:
     """Work in rounds, since the closure cache answers a batch of loads faster than each alone."""
     for group in _grouped(walks):
         shared = group[0].shared
-        while group := [walk for walk in group if walk.has_work()]:
+        while group := [walk for walk in group if walk.pending]:
             wanted = dict.fromkeys(shared.call_for(load) for walk in group for load, _ in walk.pending)
             if calls := [call for call in wanted if call not in shared.attempts]:
                 libraries = [(call.name, named_namespace(shared.state, call.namespace)) for call in calls]
                 results = survey_of(image, shared.state.linker).open(shared.state, libraries)
-                shared.attempts.update(zip(calls, map(Attempt, results.roots, results.verdicts), strict=True))
-                shared.resolutions |= results.resolutions
+                shared.attempts.update(zip(calls, attempts_in(results), strict=True))
             for walk in group:
                 walk.advance()
 

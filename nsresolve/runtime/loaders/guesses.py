@@ -8,13 +8,11 @@ from collections.abc import Iterator
 from nsresolve.base.text import MAX_TEXT_SIZE, detect_encoding, user_text
 from nsresolve.config.model import Origin
 from nsresolve.device.settings_files import limited, read_bounded
-from nsresolve.linker import Image, basename, dirname
+from nsresolve.linker import CONFIG_SUFFIXES, Image, Uses, basename, dirname, library_names_in_text
 from nsresolve.runtime.file_roles import is_vendor_file
 from nsresolve.runtime.image_cache import cached_per_image
 from nsresolve.runtime.loaders.audio import EFFECTS_FILES
 from nsresolve.runtime.loaders.caller import Caller
-from nsresolve.runtime.loaders.facts import Uses
-from nsresolve.runtime.loaders.library_names import CONFIG_SUFFIXES, library_names_in_text
 from nsresolve.runtime.loaders.model import Load, Source
 from nsresolve.runtime.processes import lib_folder_of
 from nsresolve.runtime.selinux import ordinary_vendor_label

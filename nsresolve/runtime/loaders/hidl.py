@@ -7,11 +7,10 @@ from collections.abc import Iterable, Iterator
 
 from nsresolve.device.vintf import Hal, HalFormat, Transport, read_framework_manifest
 from nsresolve.elf.file import CorruptElfError
-from nsresolve.linker import Image
+from nsresolve.linker import Image, Uses
 from nsresolve.runtime.file_roles import is_vendor_file, partition_of
 from nsresolve.runtime.image_cache import cached_per_image
 from nsresolve.runtime.loaders.caller import Caller, manifest_of
-from nsresolve.runtime.loaders.facts import Uses
 from nsresolve.runtime.loaders.model import Host, Load, Role, Source
 from nsresolve.runtime.services import services_running
 
@@ -170,7 +169,7 @@ def _implementations(caller: Caller, package: str, interface: str, versions: Ite
 def _may_provide(caller: Caller, path: str, interface: str) -> bool:
     """libhidl goes on to the next library if one lacks the interface's `HIDL_FETCH_` function."""
     file = caller.image.linker(caller.arch).files.open(path)
-    if file is None or file.summary.arch is None:
+    if file is None or file.facts.arch is None:
         return file is not None
     try:
         return f"HIDL_FETCH_{interface}\0".encode(errors="replace") in file.elf.symbols.strings

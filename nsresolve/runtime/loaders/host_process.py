@@ -8,6 +8,7 @@ from nsresolve.linker import (
     Image,
     ProcessState,
     Request,
+    Task,
     named_namespace,
     start_bare_process,
     start_process,
@@ -28,6 +29,8 @@ class HostProcess:
         """The start of the executable, which may have failed. It is None if the image has no executable."""
         if executable:
             self.startup = start_process(linker, executable, executable.path, dict(host.env), True, trace)
+        self.tasks: list[Task] = list(self.startup.all_tasks()) if self.startup else []
+        """Every lookup that the process has made."""
         self.state: ProcessState
         if self.startup and not self.startup.failures:
             self.state = self.startup.state
@@ -39,7 +42,9 @@ class HostProcess:
         self._opened.add(call)
         member = next((member for member in self.state.objects if member.path == caller), None)
         namespace = named_namespace(self.state, call.namespace)
-        return try_dlopen(self.state, call.name, namespace, self._trace, member, keep=True)
+        request = try_dlopen(self.state, call.name, namespace, self._trace, member, keep=True)
+        self.tasks += [*request.all_tasks(), *request.abandoned_tasks]
+        return request
 
     def catch_up(self, calls: Iterable[Call]) -> None:
         """Make those of the calls that were not made yet."""

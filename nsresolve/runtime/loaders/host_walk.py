@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
+from functools import cached_property
 from typing import NamedTuple
 
 from nsresolve.config.model import DEFAULT
@@ -12,6 +13,7 @@ from nsresolve.linker import (
     Check,
     Fault,
     Image,
+    RootTasks,
     SharedObject,
     Verdict,
     named_namespace,
@@ -20,14 +22,13 @@ from nsresolve.runtime.file_roles import is_vendor_file
 from nsresolve.runtime.loaders.caller import Caller
 from nsresolve.runtime.loaders.facts import facts_of
 from nsresolve.runtime.loaders.host_process import HostProcess
-from nsresolve.runtime.loaders.hosts import linker_of, setup_of
+from nsresolve.runtime.loaders.hosts import executable_of, linker_of, setup_of
 from nsresolve.runtime.loaders.model import Call, Host, HostLoads, Load, LoadOutcome, Role
 from nsresolve.runtime.loaders.rules import HOST_LOADERS
-from nsresolve.runtime.loaders.shared_loads import Attempt, shared_loads
+from nsresolve.runtime.loaders.shared_loads import Attempt, FileLoads, distinct_loads, shared_loads
 from nsresolve.runtime.processes import section_name
 from nsresolve.runtime.surveys import shared_bare_process
 
-LoadFilter = Callable[[Load], bool]
 _Members = dict[SharedObject, str | None]
 """Objects in load order, each with the path of the file that needs or opens it."""
 
@@ -43,46 +44,55 @@ class Route(NamedTuple):
 class HostWalk:
     """It notes the loads that are due in `pending`. Its owner tries them for many hosts, and then calls `advance`."""
 
-    def __init__(self, image: Image, host: Host, only: LoadFilter | None = None) -> None:
-        self.image, self.host, self._only = image, host, only
+    def __init__(self, image: Image, host: Host, guess: Callable[[Caller], Iterable[Load]] | None = None) -> None:
+        """With `guess`, the walk follows the guesses of that function, and not the host's own loads."""
+        self.image, self.host, self._guess = image, host, guess
         linker, setup = linker_of(image, host), setup_of(image, host)
         self.shared = shared_loads(image, shared_bare_process(image, linker, setup, host.env))
         is_vendors = host.role is Role.ANY_VENDOR_PROCESS or is_vendor_file(image, host.path or "")
         self.caller = Caller(image, linker.arch, setup, is_vendors)
         self.pending: list[tuple[Load, Route]] = []
         self.outcomes: list[LoadOutcome] = []
+        self.start: RootTasks | None = None
+        self.attempts: dict[Attempt, None] = {}
+        """The loads in a bare process on which the outcomes rest."""
+        self.callers: list[FileLoads] = []
+        self.process: HostProcess | None = None
+        """A real process of the host, once a load has needed one."""
         self._starts, self._is_unknown = True, False
         self._linked: tuple[str, ...] = ()
         self._members: set[tuple[str, str]] = set()
         self._sonames: dict[str | None, dict[str, Route]] = {}
         self._global_names: set[str | None] = set()
         self._loaded_by: dict[str, str | None] = {}
-        self._callers: list[tuple[Caller, Route]] = []
+        self._guesses: list[tuple[Load, Route]] = []
         self._registers: set[str] = set()
         self._guessing = False
-        self._process: HostProcess | None = None
 
-    def begin(self, executable: SharedObject | None, verdict: Verdict) -> None:
-        """Admit what the host links, and note the loads that are declared for the host itself."""
-        self._starts = verdict.first is None
-        self._is_unknown = any(fault.cause is Cause.UNKNOWN for fault in verdict.faults)
-        route, caller = Route(self.host.role is not Role.PROGRAM, self.host.runs), self.caller
-        if executable:
-            caller = caller._replace(path=executable.path, facts=facts_of(self.image, executable.file))
-        self.pending += [(load, route) for loader in HOST_LOADERS for load in loader(caller, self.host)]
-        self._linked = self._admit(self._new_members(executable, None), route)
+    @cached_property
+    def own_loads(self) -> tuple[Load, ...]:
+        """The loads that are known for the host itself, whatever it links."""
+        if self._guess:
+            return distinct_loads(self._guess(self.caller))
+        caller = self.caller
+        if executable := executable_of(self.image, self.host):
+            caller = caller._replace(path=executable.path, facts=facts_of(self.image, executable))
+        return tuple(load for loader in HOST_LOADERS for load in loader(caller, self.host))
+
+    def begin(self, start: Attempt | None) -> None:
+        """Admit what the host links, and note its own loads. `start` is None if the image has no executable."""
+        route = Route(self.host.role is not Role.PROGRAM and not self._guess, self.host.runs)
+        self._guessing = self._guess is not None
+        self.pending += [(load, route) for load in self.own_loads]
+        if start:
+            self.start, self._starts = start.tasks, start.verdict.first is None
+            self._is_unknown = any(fault.cause is Cause.UNKNOWN for fault in start.verdict.faults)
+            self._linked = self._admit(self._new_members(start.root, None), route)
 
     def begin_guessing(self) -> None:
-        """Add the guesses of all files so far. They come last, so that a file counts as declared if it can."""
+        """Add the guesses of all files so far."""
         self._guessing = True
-        for caller, route in self._callers:
-            self._add_guesses(caller, route)
-
-    def has_work(self) -> bool:
-        """Drop the pending loads that are not wanted, and tell whether any are left."""
-        if self._only:
-            self.pending = [(load, route) for load, route in self.pending if self._only(load)]
-        return bool(self.pending)
+        self.pending += self._guesses
 
     def advance(self) -> None:
         """Settle the pending loads, whose attempts are known by now. What they bring in adds new pending loads."""
@@ -94,8 +104,10 @@ class HostWalk:
         call = self.shared.call_for(load)
         attempt, after = self.shared.attempts[call], route.calls
         members = self._new_members(attempt.root, load.caller)
-        if self._starts and self.host.path and self._depends_on_host(load, attempt, members):
-            after = self._calls_that_matter(attempt, members, route)
+        self.attempts[attempt] = None
+        linked_before = self._linked_before(attempt)
+        if linked_before or (self._starts and self.host.path and self._depends_on_host(load, attempt, members)):
+            after = (*self._calls_that_matter(attempt, members, route), *linked_before)
             attempt = self._attempt_in_host(call, load.caller, after)
             members = self._new_members(attempt.root, load.caller)
         declared = route.declared and not load.source.is_guess
@@ -106,6 +118,16 @@ class HostWalk:
         return LoadOutcome(
             load, self.host, call.name, path, attempt.faults, brought_in, declared, required, after, to_caller
         )
+
+    def _linked_before(self, attempt: Attempt) -> list[Call]:
+        """Return a call for each file that lacks a symbol in a bare process, and that the host has loaded already.
+
+        On Android 8.1, a library that is two namespace links away cannot see its own dependencies, unless it is
+        loaded already.
+        """
+        lacking = (fault for fault in attempt.verdict.faults if fault.cause is Cause.MISSING_SYMBOL)
+        places = {(fault.needed_by or "", fault.namespace or DEFAULT) for fault in lacking}
+        return [Call(*place) for place in sorted(places & self._members)]
 
     def _is_out_of_reach(self, attempt: Attempt) -> bool:
         """Tell whether the file that was found is not meant for this process, so that a guess at it is wrong."""
@@ -151,17 +173,13 @@ class HostWalk:
             self._sonames.setdefault(member.soname, {}).setdefault(namespace, route)
             if member.in_global_group:
                 self._global_names.add(member.soname)
-            if made := self.shared.loads_of(self.caller, member):
-                self._registers.update(made.caller.facts.registers)
+            if made := self.shared.loads_of(self.caller, member.file, namespace):
+                self.callers.append(made)
+                self._registers.update(made.registers)
                 self.pending += [(load, route) for load in made.declared]
-                if self._guessing:
-                    self._add_guesses(made.caller, route)
-                else:
-                    self._callers.append((made.caller, route))
+                guesses = self.pending if self._guessing else self._guesses
+                guesses += [(load, route) for load in made.guesses]
         return tuple(member.path for member in members)
-
-    def _add_guesses(self, caller: Caller, route: Route) -> None:
-        self.pending += [(load, route) for load in self.shared.guesses_of(caller)]
 
     def _depends_on_host(self, load: Load, attempt: Attempt, members: _Members) -> bool:
         """Tell whether the host's symbols, sonames or DT_RUNPATH could give another result than a bare process."""
@@ -192,9 +210,9 @@ class HostWalk:
         return tuple(dict.fromkeys(call for call in made if call in wanted))
 
     def _attempt_in_host(self, call: Call, caller: str | None, after: Iterable[Call]) -> Attempt:
-        self._process = self._process or HostProcess(self.image, self.host)
-        self._process.catch_up(after)
-        request = self._process.open(call, caller)
+        self.process = self.process or HostProcess(self.image, self.host)
+        self.process.catch_up(after)
+        request = self.process.open(call, caller)
         faults = [failure.fault for failure in request.failures]
-        first = min(faults, key=lambda fault: fault.cause is Cause.UNKNOWN, default=None)
-        return Attempt(request.root, Verdict(first, frozenset(faults), request.root.path if request.root else None))
+        verdict = Verdict(request.first_fault, frozenset(faults), request.root.path if request.root else None)
+        return Attempt(request.root, verdict, RootTasks())

@@ -44,6 +44,12 @@ def hosts_of(image: Image) -> tuple[Host, ...]:
 
 
 @cached_per_image
+def architectures_in_use(image: Image) -> frozenset[str]:
+    """Return the architectures of the zygotes, and of the services that the boot starts."""
+    return frozenset(host.arch for host in hosts_of(image) if host.runs and host.role is not Role.ANY_VENDOR_PROCESS)
+
+
+@cached_per_image
 def program_hosts(image: Image) -> tuple[Host, ...]:
     """Return the programs that init does not start. This lists the image's folders."""
     taken = {host.path for host in hosts_of(image)}
@@ -105,11 +111,7 @@ def _service_host(image: Image, service: Service) -> Host | None:
 
 def _program_arch(image: Image, entry: Entry) -> str | None:
     """Return the architecture of a program that one of the device's linkers would start."""
-    known = image.flawless(entry.node)
-    if known:
-        name, interpreter = known.arch, known.interpreter
-    else:
-        layout = image.store.elf(entry.node).layout
-        name, interpreter = layout.arch and layout.arch.name, layout.interpreter
+    facts = image.facts_of(entry.node)
+    name, interpreter = facts.arch, facts.interpreter
     is_linked = "linker" in (interpreter or "")
     return name if is_linked and any(arch.name == name for arch in image.architectures) else None

@@ -7,10 +7,9 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from nsresolve.config.model import Origin
-from nsresolve.linker import basename, dirname
+from nsresolve.linker import Uses, basename, dirname
 from nsresolve.runtime.loaders.audio import audio_modules
 from nsresolve.runtime.loaders.caller import Caller
-from nsresolve.runtime.loaders.facts import Uses
 from nsresolve.runtime.loaders.hidl import hardware_folders, hardware_namespace
 from nsresolve.runtime.loaders.model import Load, Source
 

@@ -7,17 +7,20 @@ from functools import cached_property
 from typing import NamedTuple
 
 from nsresolve.linker import (
+    NO_CODE_FACTS,
     Chain,
     Fault,
     Image,
+    ObjectFile,
     ProcessState,
-    Resolution,
+    Results,
+    RootTasks,
     SharedObject,
     Verdict,
 )
 from nsresolve.runtime.image_cache import cached_per_image
 from nsresolve.runtime.loaders.caller import Caller
-from nsresolve.runtime.loaders.facts import NO_FACTS, facts_of
+from nsresolve.runtime.loaders.facts import facts_of
 from nsresolve.runtime.loaders.model import Call, Load
 from nsresolve.runtime.loaders.rules import FILE_LOADERS, GUESSING_LOADERS, is_known_by_name
 
@@ -25,8 +28,8 @@ from nsresolve.runtime.loaders.rules import FILE_LOADERS, GUESSING_LOADERS, is_k
 class Attempt:
     """One dlopen: the object that it found, with its dependencies, and the faults."""
 
-    def __init__(self, root: SharedObject | None, verdict: Verdict) -> None:
-        self.root, self.verdict = root, verdict
+    def __init__(self, root: SharedObject | None, verdict: Verdict, tasks: RootTasks) -> None:
+        self.root, self.verdict, self.tasks = root, verdict, tasks
 
     @cached_property
     def path(self) -> str | None:
@@ -51,11 +54,20 @@ class Attempt:
         return tuple((fault, chains.get(fault.needed_by) or chains.get(fault.path, ())) for fault in ordered)
 
 
-class FileLoads(NamedTuple):
-    """What the loaders make of one file."""
+def attempts_in(results: Results) -> list[Attempt]:
+    """Return the attempt of each root of a survey."""
+    return list(map(Attempt, results.roots, results.verdicts, results.tasks))
 
-    caller: Caller
+
+class FileLoads(NamedTuple):
+    """What the loaders make of one file in one namespace."""
+
+    path: str
+    namespace: str
     declared: tuple[Load, ...]
+    guesses: tuple[Load, ...]
+    registers: tuple[str, ...]
+    """The packages of the binderized HALs that the file can register."""
 
 
 class SharedLoads:
@@ -65,23 +77,14 @@ class SharedLoads:
         self.state = state
         self.attempts: dict[Call, Attempt] = {}
         self._file_loads: dict[tuple[str, str, bool], FileLoads | None] = {}
-        self._guesses: dict[tuple[str | None, str, bool], tuple[Load, ...]] = {}
         self._calls: dict[Load, Call] = {}
-        self.resolutions: set[Resolution] = set()
 
-    def loads_of(self, process: Caller, member: SharedObject) -> FileLoads | None:
-        """Return the declared loads of one file in a process, or None if no loader has anything to say of it."""
-        key = member.path, member.primary.name, process.in_vendor_process
+    def loads_of(self, process: Caller, file: ObjectFile, namespace: str) -> FileLoads | None:
+        """Return the loads of one file in a process, or None if no loader has anything to say of it."""
+        key = file.path, namespace, process.in_vendor_process
         if key not in self._file_loads:
-            self._file_loads[key] = _file_loads(process, member)
+            self._file_loads[key] = _file_loads(process, file, namespace)
         return self._file_loads[key]
-
-    def guesses_of(self, caller: Caller) -> tuple[Load, ...]:
-        """Return the loads that one file may make."""
-        key = caller.path, caller.namespace, caller.in_vendor_process
-        if key not in self._guesses:
-            self._guesses[key] = distinct_loads(load for loader in GUESSING_LOADERS for load in loader(caller))
-        return self._guesses[key]
 
     def call_for(self, load: Load) -> Call:
         """Choose the first candidate that exists. A bare name exists if the namespace's search paths have it."""
@@ -104,26 +107,20 @@ class SharedLoads:
         return linker.files.search(self.state.setup.rules[namespace].search_paths, name) is not None
 
 
-def _file_loads(process: Caller, member: SharedObject) -> FileLoads | None:
-    facts = facts_of(process.image, member.file)
-    if facts is NO_FACTS and not is_known_by_name(member.path):
+def _file_loads(process: Caller, file: ObjectFile, namespace: str) -> FileLoads | None:
+    facts = facts_of(process.image, file)
+    if facts is NO_CODE_FACTS and not is_known_by_name(file.path):
         return None
-    caller = process._replace(path=member.path, namespace=member.primary.name, facts=facts)
-    return FileLoads(caller, distinct_loads(load for loader in FILE_LOADERS for load in loader(caller)))
+    caller = process._replace(path=file.path, namespace=namespace, facts=facts)
+    declared = distinct_loads(load for loader in FILE_LOADERS for load in loader(caller))
+    guesses = distinct_loads(load for loader in GUESSING_LOADERS for load in loader(caller))
+    return FileLoads(file.path, namespace, declared, guesses, facts.registers)
 
 
 @cached_per_image
-def shared_by_state(image: Image) -> dict[ProcessState, SharedLoads]:
-    """Return all that has been shared so far, by the bare process in which the loads were made."""
-    return {}
-
-
 def shared_loads(image: Image, state: ProcessState) -> SharedLoads:
     """Return what the hosts share that start as this bare process does."""
-    known = shared_by_state(image)
-    if state not in known:
-        known[state] = SharedLoads(state)
-    return known[state]
+    return SharedLoads(state)
 
 
 def distinct_loads(loads: Iterable[Load]) -> tuple[Load, ...]:

@@ -37,7 +37,7 @@ def _unreached_callers(process: Caller, reached: Set[str]) -> Iterator[Caller]:
         # If a copy of the other bitness is in use, this one is a spare, and shows nothing new.
         if is_code and not any(copy.path in reached for copy in copies_of(image, path)):
             file = files.at(entry)
-            if file.summary.arch == process.arch.name:
+            if file.facts.arch == process.arch.name:
                 yield process._replace(path=path, facts=facts_of(image, file))
 
 

@@ -6,6 +6,8 @@ import os
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
+from nsresolve.base.host import available_cores
+
 if TYPE_CHECKING:
     from concurrent.futures import Future, ThreadPoolExecutor
 
@@ -15,8 +17,7 @@ _pools: list[ThreadPoolExecutor] = []
 
 def thread_count() -> int:
     """Return the number of threads that can decompress at the same time."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return min(cores, _MAX_THREADS)
+    return min(available_cores(), _MAX_THREADS)
 
 
 def in_background(work: Callable[[], None]) -> Future[None] | None:

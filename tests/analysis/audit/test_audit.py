@@ -6,7 +6,7 @@ import nsresolve
 from fixtures.device_builder import DeviceBuilder
 from fixtures.dumps import clean_dump
 from fixtures.elf_writer import Symbol, build_elf, patch_header
-from nsresolve.analysis.audit import workers
+from nsresolve.runtime.loadmap import pool
 
 LFS = "version https://git-lfs.github.com/spec/v1\noid sha256:00\nsize 9\n"
 INIT = """
@@ -243,7 +243,7 @@ def test_a_missing_apex_is_named_once(treble):
 
 
 def test_the_result_is_the_same_for_any_number_of_jobs(treble, monkeypatch):
-    monkeypatch.setattr(workers, "MIN_PER_WORKER", 1)
+    monkeypatch.setattr(pool, "MIN_FILES_PER_WORKER", 1)
     for lib, arch in (("lib", "arm"), ("lib64", "arm64")):
         treble.library(f"/system/{lib}/libc.so")
         for number in range(12):

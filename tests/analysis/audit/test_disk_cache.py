@@ -7,11 +7,11 @@ import time
 import pytest
 
 import nsresolve
-from nsresolve.analysis.audit import disk_cache
 from nsresolve.base import revision
 from nsresolve.base.cache import DiskCache
 from nsresolve.elf import direct
 from nsresolve.elf.constants import DT_TLSDESC_GOT
+from nsresolve.runtime.loadmap import stored
 from nsresolve.storage.filesystems.folder import HostNode
 
 
@@ -53,7 +53,7 @@ def parsed(monkeypatch):
     names, parse = [], direct.DirectElfFile.__init__
 
     def recording(self, source, *arguments, **keywords):
-        names.append(os.path.basename(getattr(getattr(source, "__self__", None), "path", "")))
+        names.append(os.path.basename(source().name if hasattr(source, "__self__") else ""))
         parse(self, source, *arguments, **keywords)
 
     monkeypatch.setattr(direct.DirectElfFile, "__init__", recording)
@@ -72,7 +72,7 @@ def test_a_copy_elsewhere_is_not_parsed_again(device, tmp_path, parsed):
 def test_changed_code_uses_no_entry_of_the_old_code(device, parsed, monkeypatch):
     audit(device)
     parsed.clear()
-    monkeypatch.setattr(disk_cache, "code_revision", lambda *_: "other")
+    monkeypatch.setattr(stored, "code_revision", lambda *_: "other")
     audit(device)
     assert {"app", "libx.so"} <= set(parsed)
 
@@ -96,14 +96,14 @@ def test_a_file_that_one_release_accepts_is_checked_again_for_another(device):
 
 
 def test_entries_of_files_that_are_gone_are_dropped_in_time(device, monkeypatch):
-    monkeypatch.setattr(disk_cache, "_ALWAYS_KEPT", 0)
+    monkeypatch.setattr(stored, "_ALWAYS_KEPT", 0)
     sizes = []
     for number in range(12):
         device.library("/system/lib64/libx.so", ["libc.so"], defines=["x_one", f"extra_{number:02}"])
         settle()
         audit(device)
-        sizes.append(sum(status.st_size for _, status in DiskCache().entries()))
-    assert max(sizes) < 2.2 * sizes[0]
+        sizes.append(len(stored.DeviceCache(nsresolve.open_image(device.root)).load(stored.StoredFacts).records))
+    assert max(sizes) == 2 * sizes[0]
 
 
 @pytest.mark.parametrize("foreign", [b"[]", b"{}", b'{"a": 1}', b"[[], [[5, []]], []]", b"7", b"\xff", b"[" * 10**5])

@@ -9,17 +9,17 @@ import pytest
 from fixtures.random_changes import random_change
 from fixtures.random_device import random_device
 from nsresolve import audit, open_image
-from nsresolve.analysis.audit import workers
-from nsresolve.analysis.audit.reaudit import AuditedImage
+from nsresolve.analysis.audit.run import AuditedImage
 from nsresolve.analysis.fixes.effects import Effects
 from nsresolve.analysis.fixes.model import Change, ChangeKind
+from nsresolve.runtime.loadmap import pool
 
 SEEDS = int(os.environ.get("NSRESOLVE_TEST_SEEDS", 12))
 
 
 @pytest.fixture(autouse=True)
 def forks_for_small_images(monkeypatch, tmp_path):
-    monkeypatch.setattr(workers, "MIN_PER_WORKER", 1)
+    monkeypatch.setattr(pool, "MIN_FILES_PER_WORKER", 1)
     monkeypatch.setenv("NSRESOLVE_CACHE_DIR", str(tmp_path / "cache"))
 
 
@@ -66,7 +66,7 @@ def test_only_symbols_that_a_change_reaches_are_matched_again(treble, tmp_path, 
     old, new = open_image(tmp_path / "old", cache=False), open_image(treble.root, cache=False)
     AuditedImage(old, jobs=jobs).reaudit(new)
     assert old.cache_statistics["symbols"].misses >= 16
-    assert 2 <= new.cache_statistics["symbols"].misses <= 3 * jobs
+    assert 2 <= new.cache_statistics["symbols"].misses <= 4
 
 
 def test_an_edit_or_a_new_build_that_is_tried_leaves_nothing_for_the_next_try(treble):

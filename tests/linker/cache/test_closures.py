@@ -10,6 +10,7 @@ import nsresolve
 from fixtures.device_builder import DeviceBuilder
 from fixtures.random_device import EXECUTABLES, FOLDERS, NAMES, random_device, symbol_of
 from nsresolve import RTLD
+from nsresolve.linker import traces
 from nsresolve.linker.cache.survey import Survey
 from nsresolve.linker.load.startup import start_bare_process
 from nsresolve.linker.process import named_namespace
@@ -26,7 +27,15 @@ def survey_of(image, paths):
     programs = [(path, linker.files.open(path), {}) for path in EXECUTABLES]
     calls = [[(name, named_namespace(state, ns)) for name in names for ns in FOLDERS] for names in (NAMES, paths)]
     results = [survey.start(programs), *(survey.open(state, each) for each in calls)]
-    return [(each.verdicts, each.chains, each.resolutions) for each in results]
+    return [(each.verdicts, each.chains, list(map(lookups_found, each.tasks))) for each in results]
+
+
+def lookups_found(root):
+    """Return each lookup below a root that finds a file, through its trace."""
+    tracer = traces.Tracer({})
+    trace = tracer.trace("process", root)
+    below = traces.reached(tracer.graphs.get("process", {}), trace.lookups)
+    return {lookup[:3] for lookup in trace.lookups.union(*below.values()) if lookup[2]}
 
 
 def transcript(image, paths, seed):

@@ -5,7 +5,7 @@ import pytest
 
 import nsresolve
 from fixtures.hal_device import HalDevice
-from nsresolve.runtime.loaders import Source, facts_of, follow_hosts, hosts_of, hosts_running, program_hosts
+from nsresolve.runtime.loaders import Source, facts_of, follow_hosts, hosts_of, program_hosts
 
 DAEMON = "/vendor/bin/daemon"
 
@@ -45,15 +45,6 @@ def test_libraries_that_name_each_other_end(device):
     device.opener(DAEMON, "liba.so")
     first, second = device.opener("/vendor/lib64/liba.so", "libb.so"), device.opener("/vendor/lib64/libb.so", "liba.so")
     assert [each.brought_in for each in device.outcomes(Source.NAME_IN_CODE)] == [(first,), (second,), ()]
-
-
-def test_loads_can_be_left_out(device):
-    device.opener(DAEMON, "liba.so", "libb.so")
-    image = device.open()
-    hosts = hosts_running(image, DAEMON)
-    assert follow_hosts(image, hosts, guesses=False)[0].outcomes == ()
-    [loads] = follow_hosts(image, hosts, only=lambda load: load.subject == "libb.so")
-    assert [each.name for each in loads.outcomes] == ["libb.so"]
 
 
 def test_hosts(device):

@@ -1,7 +1,8 @@
 import pytest
 
-from nsresolve.runtime.loaders import Source, follow_hosts, follow_unreached, hosts_of
-from nsresolve.runtime.loaders.library_names import library_names_in, library_names_in_text, setting_names_in
+from nsresolve.linker.facts.library_names import library_names_in, library_names_in_text, setting_names_in
+from nsresolve.runtime.loaders import Source
+from nsresolve.runtime.loadmap.maps import load_map
 
 DAEMON = "/vendor/bin/daemon"
 
@@ -88,5 +89,5 @@ def test_files_that_no_host_uses_give_guesses_unless_they_are_spare_copies(devic
     device.write("/vendor/etc/unread.json", '{"library": "liblisted.so"}')
     paths = {device.library("/vendor/lib64/libhelper.so"), device.library("/vendor/lib64/liblisted.so")}
     image = device.open()
-    rest = follow_unreached(image, follow_hosts(image, hosts_of(image)))
+    rest = [loads for loads in load_map(image).processes if not loads.host.runs]
     assert {each.path for loads in rest for each in loads.outcomes if each.path} == paths

@@ -1,4 +1,4 @@
-"""The name and the build of the audited device, for reports."""
+"""The name and the build of a device, as its properties give them."""
 
 from __future__ import annotations
 

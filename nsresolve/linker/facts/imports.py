@@ -22,10 +22,17 @@ _IS_STRONG = bytes(info >> 4 != c.STB_WEAK for info in range(256))
 class Imports(NamedTuple):
     """The imports of one file."""
 
-    names: dict[Version | None, set[bytes]]
-    """The symbols that are neither weak nor exported by the file. A symbol that no relocation uses is harmless."""
+    joined: tuple[tuple[Version | None, bytes], ...]
+    """The names of each version, with zero bytes between them. That takes a fraction of the memory of a set."""
     unusual: tuple[Relocation, ...]
     """The relocations that can fail although every name is defined somewhere."""
+
+    def names(self) -> dict[Version | None, set[bytes]]:
+        """Return the symbols that are neither weak nor exported by the file. One without a relocation is harmless."""
+        names: dict[Version | None, set[bytes]] = {}
+        for version, joined in self.joined:
+            names.setdefault(version, set()).update(joined.split(b"\0"))
+        return names
 
 
 def imports_of(elf: ElfFile, arch: Arch) -> Imports:
@@ -39,9 +46,10 @@ def imports_of(elf: ElfFile, arch: Arch) -> Imports:
     by_number: defaultdict[int, list[bytes]] = defaultdict(list)
     for number, start in compress(compress(zip(numbers, symbols.name_offsets, strict=True), foreign), wanted):
         by_number[number].append(strings[start : find(0, start)])
-    names: dict[Version | None, set[bytes]] = {}
-    for number, group in by_number.items():
-        names.setdefault(elf.versions.get(number) if number > c.VERSYM_GLOBAL else None, set()).update(group)
+    joined = tuple(
+        (elf.versions.get(number) if number > c.VERSYM_GLOBAL else None, b"\0".join(group))
+        for number, group in by_number.items()
+    )
 
     bad_numbers = set(compress(numbers, foreign)).difference((0, c.VERSYM_GLOBAL), elf.versions)
     types, symbol_bound = elf.relocation_outline
@@ -54,7 +62,7 @@ def imports_of(elf: ElfFile, arch: Arch) -> Imports:
             or relocation.symbol >= count
             or numbers[relocation.symbol] in bad_numbers
         )
-    return Imports(names, unusual)
+    return Imports(joined, unusual)
 
 
 def _not_own(elf: ElfFile, numbers: list[int]) -> Sequence[int]:

@@ -5,14 +5,11 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator, Set
 
-from nsresolve.analysis.audit.jobs import AFTER_BOOT, Job
-from nsresolve.analysis.audit.model import RootKind
-from nsresolve.analysis.question import Question
 from nsresolve.elf.arch import Arch
 from nsresolve.linker import Image
 from nsresolve.runtime.apps.class_loader import public_libraries
 from nsresolve.runtime.library_index import all_files
-from nsresolve.runtime.process_setup import APP
+from nsresolve.runtime.loadmap.roots import AFTER_BOOT, RootKind, RootRequest
 from nsresolve.runtime.processes import arch_for, lib_folder_of
 from nsresolve.runtime.services import boot_of
 from nsresolve.storage.tree import Kind
@@ -35,8 +32,8 @@ _KIND_BY_PATH = (
 )
 
 
-def public_roots(image: Image, arch: Arch) -> Iterator[Job]:
-    """Yield a job for each public library. Its path is replaced with the real one after the lookup."""
+def public_roots(image: Image, arch: Arch) -> Iterator[RootRequest]:
+    """Yield a request for each public library. Its path is replaced with the real one after the lookup."""
     public = public_libraries(image)
     zygote = next((service for service in boot_of(image).services if service.name == "zygote"), None)
     listings = [public.vendor]
@@ -48,22 +45,22 @@ def public_roots(image: Image, arch: Arch) -> Iterator[Job]:
         if name.startswith(SANITIZER_RUNTIMES):  # it is listed for the apps that start with it
             continue
         path = f"/{listing.partition}/{arch.lib}/{name}"
-        job = Job(path, RootKind.PUBLIC, arch.name, Question(name, APP, bits=arch.bits), is_preloaded=name in preloaded)
-        if zygote and job.is_preloaded:
-            job = job._replace(service=zygote.name, stage=zygote.stage, order=zygote.order or AFTER_BOOT)
-        yield job
+        request = RootRequest(path, RootKind.PUBLIC, arch.name, name=name, is_preloaded=name in preloaded)
+        if zygote and request.is_preloaded:
+            request = request._replace(service=zygote.name, stage=zygote.stage, order=zygote.order or AFTER_BOOT)
+        yield request
 
 
-def every_library(image: Image, programs: Set[str]) -> Iterator[Job]:
-    """Yield a job for each library outside the apps. The worker that loads it chooses its namespace."""
+def every_library(image: Image, programs: Set[str]) -> Iterator[RootRequest]:
+    """Yield a request for each library outside the apps. `Places.at_home` chooses its namespace."""
     for path, node in all_files(image):
         if node.kind is Kind.FILE and path not in programs and _CODE_FILE.search(path) and not _IN_APP.search(path):
             arch = arch_for(image, path=path)
             if not lib_folder_of(path) and not path.endswith(".ko"):
-                built_for = image.store.elf(node).layout.arch
+                built_for = image.facts_of(node).layout.arch
                 if built_for and built_for in image.architectures:
                     arch = built_for
-            yield Job(path, _kind(path), arch.name, Question(path, bits=arch.bits), certain=False)
+            yield RootRequest(path, _kind(path), arch.name, certain=False)
 
 
 def _kind(path: str) -> RootKind:

@@ -1,15 +1,12 @@
-"""The executables that an audit starts, and the services that init could not start at all."""
+"""The executables that a map starts, and the services that init could not start at all."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Iterator
+from enum import StrEnum
 from typing import NamedTuple
 
-from nsresolve.analysis.audit.jobs import AFTER_BOOT, Job
-from nsresolve.analysis.audit.model import Finding, Root, RootKind, RootStatus, Rule, Severity
-from nsresolve.analysis.audit.runtime_roots import architectures_in_use
-from nsresolve.analysis.question import Question
 from nsresolve.base.text import device_text
 from nsresolve.device.discovery.lfs import LFS_NOTICE, is_lfs_file
 from nsresolve.device.init import Service
@@ -19,6 +16,8 @@ from nsresolve.elf.layout import Layout
 from nsresolve.linker import LINKER_SONAME, Image, basename
 from nsresolve.runtime.file_roles import VENDOR_PARTITIONS, has_program_path, partition_of
 from nsresolve.runtime.library_index import all_files
+from nsresolve.runtime.loaders import architectures_in_use
+from nsresolve.runtime.loadmap.roots import AFTER_BOOT, RootKind, RootRequest, SkippedRoot
 from nsresolve.runtime.services import boot_of, variables_of
 from nsresolve.storage.filesystem import Entry
 from nsresolve.storage.tree import Kind
@@ -34,20 +33,33 @@ _READ_ONLY = ("/system", "/vendor/", "/odm/", "/product/", "/apex/", "/bin/")
 class MissingFile(NamedTuple):
     """The executable or the interpreter of a service, which the image lacks."""
 
-    rule: Rule
     path: str
     service: Service
+    is_interpreter: bool = False
 
-    @property
-    def message(self) -> str:
-        """The fault in one line."""
-        role = "executable" if self.rule is Rule.MISSING_EXECUTABLE else "interpreter"
-        return f"{self.path}, the {role} of service {self.service.name}, is missing"
+
+class ProgramFlaw(StrEnum):
+    """Why the kernel refuses to run a file."""
+
+    CUT_SHORT = "cut-short"
+    BLANK = "blank"
+    """It is empty, or starts with zeros."""
+    TEXT = "text"
+    """It is text without a `#!` line."""
+    OTHER_FORMAT = "other-format"
+
+
+class BrokenProgram(NamedTuple):
+    """A file that the kernel refuses, with the first service that runs it."""
+
+    path: str
+    flaw: ProgramFlaw
+    service: Service | None
 
 
 def foreign_reason(image: Image, entry: Entry) -> str | None:
     """Say why no linker of this device will ever see an ELF file, or return None."""
-    layout = image.store.elf(entry.node).layout
+    layout = image.facts_of(entry.node).layout
     if layout.header is None:
         return None
     machine = layout.header.machine
@@ -64,9 +76,9 @@ class Programs:
     def __init__(self, image: Image) -> None:
         self._image, self._fs = image, image.device.fs
         self._has_linker = any(map(self._fs.file, _LINKERS))
-        self.jobs: list[Job] = []
-        self.passed_over: list[Root] = []
-        self.findings: list[Finding] = []
+        self.requests: list[RootRequest] = []
+        self.skipped: list[SkippedRoot] = []
+        self.broken: list[BrokenProgram] = []
         self.missing: list[MissingFile] = []
 
         services: dict[str, list[Service]] = {}
@@ -78,7 +90,7 @@ class Programs:
                 services.setdefault(entry.path, []).append(service)
                 entries[entry.path] = entry
             elif self._should_be_there(service.path):
-                self.missing.append(MissingFile(Rule.MISSING_EXECUTABLE, service.path, service))
+                self.missing.append(MissingFile(service.path, service))
         for path, entry in sorted(entries.items()):
             if entry.node.kind is Kind.FILE:
                 self._add(entry, services.get(path, []))
@@ -95,49 +107,47 @@ class Programs:
         return device.has_system
 
     def _add(self, entry: Entry, services: list[Service]) -> None:
-        known = self._image.flawless(entry.node)
+        facts = self._image.facts_of(entry.node)
         if entry.path.startswith(GUEST_APEX) and not services and not basename(entry.path).startswith(_RUN_ON_HOST):
-            self._pass_over(entry, services, "a program of a guest VM")
-        elif known and known.arch and known.interpreter in _LINKERS and not self._lacks_linker(known.interpreter):
-            self.jobs += self._jobs(entry.path, known.arch, services)
-        elif (layout := self._image.store.elf(entry.node).layout).header is None:
+            self._skip(entry, services, "a program of a guest VM")
+        elif (layout := facts.layout).header is None:
             self._add_headerless(entry, layout, services)
         elif reason := self._reason_to_skip(entry, layout, services):
-            self._pass_over(entry, services, reason, layout.arch and layout.arch.name)
+            self._skip(entry, services, reason, layout.arch.name if layout.arch else "")
         elif layout.arch:
-            self.jobs += self._jobs(entry.path, layout.arch.name, services)
+            self.requests += self._requests(entry.path, layout.arch.name, services)
 
     def _add_headerless(self, entry: Entry, layout: Layout, services: list[Service]) -> None:
-        if reason := self._image.store.elf(entry.node).unreadable:
-            self._pass_over(entry, services, f"it cannot be read: {reason}", status=RootStatus.UNKNOWN)
+        if reason := self._image.facts_of(entry.node).unreadable:
+            self._skip(entry, services, f"it cannot be read: {reason}", is_unknown=True)
         elif is_lfs_file(entry.node):
             self._image.device.notices.add(*LFS_NOTICE)
-            self._pass_over(entry, services, "a Git LFS pointer", status=RootStatus.UNKNOWN)
+            self._skip(entry, services, "a Git LFS pointer", is_unknown=True)
         elif layout.ident.startswith(c.MAGIC):
-            self._pass_over(entry, services, "too short to be an ELF file")
-            self.findings.append(_cut_short(entry.path))
+            self._skip(entry, services, "too short to be an ELF file")
+            self.broken.append(BrokenProgram(entry.path, ProgramFlaw.CUT_SHORT, next(iter(services), None)))
         elif services and (match := re.match(rb"#![ \t]*([^ \t\n]+)", peek(entry.node, 256))):
             interpreter = device_text(match[1])
             if self._has_linker and not self._fs.file(interpreter) and self._should_be_there(interpreter):
-                self.missing += [MissingFile(Rule.MISSING_INTERPRETER, interpreter, each) for each in services]
+                self.missing += [MissingFile(interpreter, each, is_interpreter=True) for each in services]
         elif services:
-            self._pass_over(entry, services, "neither an ELF file nor a script")
-            self.findings.append(_not_a_program(entry, services[0]))
+            self._skip(entry, services, "neither an ELF file nor a script")
+            self.broken.append(BrokenProgram(entry.path, _flaw_of(peek(entry.node, 256)), services[0]))
         elif not any(layout.ident):
-            self._pass_over(entry, services, "empty, or filled with zeros")
+            self._skip(entry, services, "empty, or filled with zeros")
 
     def _reason_to_skip(self, entry: Entry, layout: Layout, services: list[Service]) -> str | None:
-        """Say why the linker never starts this ELF file, and record a finding if that is a fault."""
+        """Say why the linker never starts this ELF file, and record a flaw if that is a fault."""
         interpreter = layout.interpreter
         if reason := foreign_reason(self._image, entry):
             return reason
         if not layout.segments:
-            self.findings.append(_cut_short(entry.path))
+            self.broken.append(BrokenProgram(entry.path, ProgramFlaw.CUT_SHORT, next(iter(services), None)))
             return "its program headers cannot be read"
         if interpreter is None:
             return "the linker itself" if layout.names.soname == LINKER_SONAME else "statically linked"
         if self._lacks_linker(interpreter):
-            self.missing += [MissingFile(Rule.MISSING_INTERPRETER, interpreter, each) for each in services]
+            self.missing += [MissingFile(interpreter, each, is_interpreter=True) for each in services]
             return f"its interpreter {interpreter} is not in the image"
         if not basename(interpreter).startswith("linker"):
             return f"its interpreter {interpreter} is not Android's linker"
@@ -150,28 +160,23 @@ class Programs:
         is_stock = interpreter in _LINKERS or "/bootstrap/linker" in interpreter
         return (self._has_linker or not is_stock) and not self._image.device.unreadable_apex(interpreter)
 
-    def _pass_over(
-        self,
-        entry: Entry,
-        services: list[Service],
-        reason: str,
-        arch: str | None = None,
-        status: RootStatus = RootStatus.SKIPPED,
+    def _skip(
+        self, entry: Entry, services: list[Service], reason: str, arch: str = "", is_unknown: bool = False
     ) -> None:
         name, stage = (services[0].name, services[0].stage) if services else (None, None)
-        root = Root(entry.path, RootKind.EXECUTABLE, status, reason=reason, arch=arch, service=name, stage=stage)
-        self.passed_over.append(root)
+        request = RootRequest(entry.path, RootKind.EXECUTABLE, arch, certain=False, service=name, stage=stage)
+        self.skipped.append(SkippedRoot(request, reason, is_unknown))
 
-    def _jobs(self, path: str, arch: str, services: Iterable[Service]) -> Iterator[Job]:
-        """Yield one job for each environment in which init runs the program."""
+    def _requests(self, path: str, arch: str, services: Iterable[Service]) -> Iterator[RootRequest]:
+        """Yield one request for each environment in which init runs the program."""
         by_environment: dict[tuple[tuple[str, str], ...], Service] = {}
         for service in services:
             by_environment.setdefault(environment_of(service), service)
-        job = Job(path, RootKind.EXECUTABLE, arch, Question(path), certain=arch in architectures_in_use(self._image))
+        plain = RootRequest(path, RootKind.EXECUTABLE, arch, certain=arch in architectures_in_use(self._image))
         for env, service in by_environment.items():
-            yield job._replace(env=env, service=service.name, stage=service.stage, order=service.order or AFTER_BOOT)
+            yield plain._replace(env=env, service=service.name, stage=service.stage, order=service.order or AFTER_BOOT)
         if not by_environment:
-            yield job
+            yield plain
 
 
 def environment_of(service: Service) -> tuple[tuple[str, str], ...]:
@@ -179,25 +184,7 @@ def environment_of(service: Service) -> tuple[tuple[str, str], ...]:
     return tuple((name, variable.value) for name, variable in variables_of(service).items())
 
 
-def _cut_short(path: str) -> Finding:
-    message = f"{path} is a truncated or corrupt ELF file, which the kernel will not run"
-    return Finding(Rule.REJECTED_ELF, Severity.ERROR, path, message, (path,), (path,), (path,))
-
-
-def _not_a_program(entry: Entry, service: Service) -> Finding:
-    """Working phones have scripts without `#!` that init fails to run. They have no empty or binary ones."""
-    path, head = entry.path, peek(entry.node, 256)
-    is_text = bool(head) and b"\0" not in head
-    content = "neither an ELF file nor a script with #!" if any(head) else "empty, or filled with zeros"
-    return Finding(
-        Rule.REJECTED_ELF,
-        Severity.WARNING if is_text else Severity.ERROR,
-        path,
-        f"{path}, the executable of service {service.name}, is {content}, so the kernel will not run it",
-        (path,),
-        (path,),
-        (path,),
-        stage=service.stage,
-        service=service.name,
-        services=(service.name,),
-    )
+def _flaw_of(head: bytes) -> ProgramFlaw:
+    if not any(head):
+        return ProgramFlaw.BLANK
+    return ProgramFlaw.OTHER_FORMAT if b"\0" in head else ProgramFlaw.TEXT

@@ -1,4 +1,4 @@
-"""The run-time loads that an audit keeps. Hundreds of hosts make the same loads, and one can stand for them all."""
+"""The run-time loads of a map, each once. Hundreds of hosts make the same loads, and one can stand for them all."""
 
 from __future__ import annotations
 

@@ -1,0 +1,8 @@
+"""Facts about the computer on which nsresolve runs."""
+
+import os
+
+
+def available_cores() -> int:
+    """Return the number of CPU cores that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -1,0 +1,1 @@
+"""One record for each file, computed from its bytes alone."""
