@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 from nsresolve.base.version import __version__
 
 if TYPE_CHECKING:
-    from nsresolve.analysis.audit.model import (
+    from nsresolve.analysis.check.run import check
+    from nsresolve.analysis.findings.model import (
         AuditResult,
         Finding,
         Landing,
@@ -18,10 +19,9 @@ if TYPE_CHECKING:
         Rule,
         Severity,
     )
-    from nsresolve.analysis.audit.run import audit
-    from nsresolve.analysis.check.model import CellStatus, CheckedPackage, MatrixCell
-    from nsresolve.analysis.check.run import check
+    from nsresolve.analysis.findings.packages import CellStatus, CheckedPackage, MatrixCell
     from nsresolve.analysis.gate.diff import DiffResult, Move, diff
+    from nsresolve.analysis.public import audit
     from nsresolve.analysis.question import LoadStatus
     from nsresolve.analysis.why.explain import why
     from nsresolve.analysis.why.explanation import (
@@ -94,7 +94,7 @@ __all__ = [
 
 # Imported on first use, so that a command pays only for what it needs.
 _HOMES = {
-    "analysis.audit.model": (
+    "analysis.findings.model": (
         "AuditResult",
         "Finding",
         "Landing",
@@ -106,8 +106,8 @@ _HOMES = {
         "Rule",
         "Severity",
     ),
-    "analysis.audit.run": ("audit",),
-    "analysis.check.model": ("CellStatus", "CheckedPackage", "MatrixCell"),
+    "analysis.public": ("audit",),
+    "analysis.findings.packages": ("CellStatus", "CheckedPackage", "MatrixCell"),
     "analysis.check.run": ("check",),
     "analysis.gate.diff": ("DiffResult", "Move", "diff"),
     "analysis.question": ("LoadStatus",),

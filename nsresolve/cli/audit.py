@@ -35,7 +35,7 @@ def command(
 
     The audit also follows what the device opens at run time, and checks init's services and SELinux labels.
     """
-    from nsresolve.analysis.audit.run import audit
+    from nsresolve.analysis.public import audit
     from nsresolve.base.host import available_cores
     from nsresolve.device.packages.kinds import is_package_path
 

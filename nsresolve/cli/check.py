@@ -57,8 +57,8 @@ def command(
 
 def check_for_audit(gate: Gate, options: ImageOptions, packages: Sequence[str]) -> int:
     """Run `audit --app` when it has no image, and return the exit status. Like any audit, it has one page size."""
-    from nsresolve.analysis.check.packing import SMALL_PAGE
     from nsresolve.analysis.check.run import Scope, check_paths
+    from nsresolve.analysis.rules.packing import SMALL_PAGE
     from nsresolve.linker import Options
 
     options.refuse("on an app without an image", "config", "prop", "push", "remove", "reader")

@@ -13,7 +13,7 @@ from nsresolve.cli.headings import Heading
 from nsresolve.cli.image_options import ImageOptions, with_image_options
 
 if TYPE_CHECKING:
-    from nsresolve.analysis.fixes.donor import Donor
+    from nsresolve.analysis.fixes.changes.donor import Donor
     from nsresolve.analysis.question import Question
     from nsresolve.linker import Image
 
@@ -86,7 +86,7 @@ def command(
 
 
 def _open_donor(paths: list[str] | None, options: ImageOptions) -> Donor | None:
-    from nsresolve.analysis.fixes.donor import Donor
+    from nsresolve.analysis.fixes.changes.donor import Donor
     from nsresolve.linker import open_image
 
     try:
@@ -97,7 +97,7 @@ def _open_donor(paths: list[str] | None, options: ImageOptions) -> Donor | None:
 
 def _fix_one(run: _Run, question: Question, pick: int | None) -> int:
     from nsresolve.analysis.fixes import FixSearch
-    from nsresolve.analysis.fixes.overlay import write_overlay
+    from nsresolve.analysis.fixes.output.overlay import write_overlay
     from nsresolve.report.fix_json import fix_document
     from nsresolve.report.fix_text import fix_page
 
@@ -118,7 +118,7 @@ def _fix_one(run: _Run, question: Question, pick: int | None) -> int:
 
 def _fix_all(run: _Run) -> int:
     from nsresolve.analysis.fixes.fix_all import FixAll, GoalStatus
-    from nsresolve.analysis.fixes.overlay import write_overlay
+    from nsresolve.analysis.fixes.output.overlay import write_overlay
     from nsresolve.cli.progress import progress_bar
     from nsresolve.report.fix_all_text import fix_all_page
     from nsresolve.report.fix_json import fix_all_document

@@ -19,7 +19,7 @@ from nsresolve.cli.option_groups import with_option_group
 from nsresolve.report.page import plural, printable
 
 if TYPE_CHECKING:
-    from nsresolve.analysis.audit.model import AuditResult
+    from nsresolve.analysis.findings.model import AuditResult
     from nsresolve.linker import Image
 
 GATE = "Gate"

@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from importlib.resources import files
 from string import Template
 
-from nsresolve.analysis.audit.model import Root, RootKind, RootStatus, Rule, Severity
+from nsresolve.analysis.findings.model import Root, RootKind, RootStatus, Rule, Severity
 from nsresolve.analysis.gate.review import FindingState, Judged, Review
 from nsresolve.base.version import __version__
 from nsresolve.config.model import Config

@@ -6,7 +6,7 @@ import json
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from nsresolve.analysis.audit.model import Finding
+from nsresolve.analysis.findings.model import Finding
 from nsresolve.analysis.gate.review import FindingState, Ignore, Judged, Review, ReviewStatus
 from nsresolve.report.document import SCHEMA, fields_of
 

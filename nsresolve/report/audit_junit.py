@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-from nsresolve.analysis.audit.model import Rule
+from nsresolve.analysis.findings.model import Rule
 from nsresolve.analysis.gate.review import FindingState, Judged, Review
 from nsresolve.report.audit_words import description, standing, unknown_line
 from nsresolve.report.page import printable

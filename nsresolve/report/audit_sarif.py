@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
-from nsresolve.analysis.audit.model import Finding, Rule
+from nsresolve.analysis.findings.model import Finding, Rule
 from nsresolve.analysis.gate.review import FindingState, Judged, Review, ReviewStatus
 from nsresolve.base.text import device_bytes
 from nsresolve.base.version import __version__
@@ -71,7 +71,7 @@ def _rule(rule: Rule) -> Json:
         "name": rule.value.title().replace("-", ""),
         "shortDescription": {"text": rule.summary},
         "fullDescription": {"text": f"{rule.summary}."},
-        "help": {"text": f'{rule.summary}. See "{rule.value}" in docs/audit-rules.md of nsresolve.'},
+        "help": {"text": f'{rule.help} See "{rule.value}" in docs/audit-rules.md of nsresolve.'},
         "properties": {"tags": ["android", "dynamic-linking"]},
     }
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from nsresolve.analysis.audit.model import RootKind, RootStatus
+from nsresolve.analysis.findings.model import RootKind, RootStatus
 from nsresolve.analysis.gate.review import FindingState, Review
 from nsresolve.report.audit_words import root_counts, set_aside, standing, verdict
 from nsresolve.report.check_text import check_page

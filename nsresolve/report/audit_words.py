@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from nsresolve.analysis.audit.model import Finding, LoadStep, Root, RootKind, RootStatus, Severity
+from nsresolve.analysis.findings.model import Finding, LoadStep, Root, RootKind, RootStatus, Severity
 from nsresolve.analysis.gate.review import FailOn, FindingState, Judged, Review, ReviewStatus
 from nsresolve.report.page import Span, abridged, plural
 

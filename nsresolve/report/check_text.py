@@ -6,9 +6,9 @@ from collections import Counter
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from itertools import groupby, islice
 
-from nsresolve.analysis.audit.model import Finding, Rule
-from nsresolve.analysis.check.model import CellStatus, CheckedPackage, MatrixCell
-from nsresolve.analysis.demangling import demangled
+from nsresolve.analysis.advice.demangling import demangled
+from nsresolve.analysis.findings.model import Finding, Rule
+from nsresolve.analysis.findings.packages import CellStatus, CheckedPackage, MatrixCell
 from nsresolve.analysis.gate.review import FindingState, Review
 from nsresolve.linker import basename
 from nsresolve.report.audit_words import (

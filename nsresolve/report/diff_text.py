@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from typing import TypeVar
 
-from nsresolve.analysis.audit.model import Landing, Root
+from nsresolve.analysis.findings.model import Landing, Root
 from nsresolve.analysis.gate.diff import DiffResult, Move
 from nsresolve.report.audit_words import severity_counts
 from nsresolve.report.findings_text import FEW, headline, write_findings

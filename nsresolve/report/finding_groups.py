@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Container, Hashable, Sequence
 
-from nsresolve.analysis.audit.model import Finding, Rule, Severity
+from nsresolve.analysis.findings.model import Finding, Rule, Severity
 from nsresolve.linker import basename
 from nsresolve.report.page import abridged, plural
 

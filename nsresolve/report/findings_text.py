@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from enum import Enum, auto
 
-from nsresolve.analysis.audit.model import Finding, Rule, Severity
+from nsresolve.analysis.findings.model import Finding, Rule, Severity
 from nsresolve.linker import basename
 from nsresolve.report.audit_words import boot_impact, chain_steps, load_source, severity_counts
 from nsresolve.report.finding_groups import SERVICE_RULES, Group, group_title, grouped
@@ -152,9 +152,11 @@ class _Entry:
             self._write_details(finding, finding.affected)
             return
         stage = f", in {finding.stage}" if finding.stage else ""
-        self._rows("script", [hint + stage for hint in finding.hints[:1]])
-        for hint in finding.hints[1:]:
-            self._rows("hint", [hint])
+        if finding.script:
+            self._rows("script", [finding.script + stage])
+        for hint in finding.hints:
+            if hint != finding.script:
+                self._rows("hint", [hint])
         if self._complete and set(finding.affected) - {finding.subject}:
             self._list("breaks", finding.affected)
 

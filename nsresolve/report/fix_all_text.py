@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from nsresolve.analysis.fixes.fix_all import AllFixes, GoalReport, GoalStatus
-from nsresolve.analysis.fixes.overlay import Overlay
-from nsresolve.analysis.fixes.recipes import recipes_for
+from nsresolve.analysis.fixes.output.overlay import Overlay
+from nsresolve.analysis.fixes.output.recipes import recipes_for
 from nsresolve.linker import Image
 from nsresolve.report.fix_summary import capitalised, clauses
 from nsresolve.report.fix_text import DEFAULT_FOLDER, check_rows, write_overlay_summary, write_recipes

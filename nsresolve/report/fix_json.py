@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from nsresolve.analysis.fixes.model import Fix
-from nsresolve.analysis.fixes.overlay import Overlay
-from nsresolve.analysis.fixes.recipes import recipes_for
+from nsresolve.analysis.fixes.changes.model import Fix
+from nsresolve.analysis.fixes.output.overlay import Overlay
+from nsresolve.analysis.fixes.output.recipes import recipes_for
 from nsresolve.analysis.fixes.search import FixSearch
 from nsresolve.linker import Image
 from nsresolve.report.fix_summary import fix_record

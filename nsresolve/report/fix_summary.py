@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
-from nsresolve.analysis.fixes.model import Change, ChangeKind, Checked, Fix
+from nsresolve.analysis.fixes.changes.model import Change, ChangeKind, Checked, Fix
 from nsresolve.analysis.question import Question
 from nsresolve.linker import basename, dirname
 from nsresolve.report.page import Page, Span, abridged, plural

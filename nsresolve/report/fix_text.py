@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
-from nsresolve.analysis.fixes.model import ChangeKind, Fix, Rejection
-from nsresolve.analysis.fixes.quoting import shell_word
-from nsresolve.analysis.fixes.recipes import Recipe, recipes_for
+from nsresolve.analysis.fixes.changes.model import ChangeKind, Fix, Rejection
+from nsresolve.analysis.fixes.output.quoting import shell_word
+from nsresolve.analysis.fixes.output.recipes import Recipe, recipes_for
 from nsresolve.analysis.fixes.search import FixSearch
 from nsresolve.analysis.question import LoadStatus
 from nsresolve.report.fix_summary import capitalised, clauses, compat_hints, summary
@@ -16,7 +16,7 @@ from nsresolve.report.fix_summary import write_quick_fixes as write_way_out
 from nsresolve.report.page import Page, Span, plural
 
 if TYPE_CHECKING:
-    from nsresolve.analysis.fixes.overlay import Overlay
+    from nsresolve.analysis.fixes.output.overlay import Overlay
 
 __all__ = ["write_way_out"]
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Sequence
 
-from nsresolve.analysis.audit.model import Root, RootStatus
+from nsresolve.analysis.findings.model import Root, RootStatus
 from nsresolve.config.model import Config, NamespaceConfig, Section
 from nsresolve.report.graph_svg import link_summary, section_svg
 from nsresolve.report.html_parts import fact_list, lines, name_list

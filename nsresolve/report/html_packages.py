@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from nsresolve.analysis.check.model import CellStatus, CheckedPackage
+from nsresolve.analysis.findings.packages import CellStatus, CheckedPackage
 from nsresolve.report.audit_words import level_range, page_size_title
 from nsresolve.report.markup import Markup, tag
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 
-from nsresolve.analysis.audit.model import Finding, Root
+from nsresolve.analysis.findings.model import Finding, Root
 from nsresolve.analysis.gate.review import FindingState, Judged
 from nsresolve.report import audit_words as words
 from nsresolve.report.markup import Content, Markup, tag

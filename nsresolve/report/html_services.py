@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 
-from nsresolve.analysis.audit.model import Root, RootKind, RootStatus, Severity
+from nsresolve.analysis.findings.model import Root, RootKind, RootStatus, Severity
 from nsresolve.analysis.gate.review import Judged, Review
 from nsresolve.report import html_parts as parts
 from nsresolve.report.audit_words import affected_services

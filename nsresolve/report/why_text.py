@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
-from nsresolve.analysis.demangling import demangled
+from nsresolve.analysis.advice.demangling import demangled
 from nsresolve.analysis.question import LoadStatus
 from nsresolve.analysis.why.explanation import Explanation, OpenedBy, Problem, Step, StepStatus
 from nsresolve.linker import Cause, basename

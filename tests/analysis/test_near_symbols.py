@@ -1,8 +1,8 @@
 import pytest
 
 from fixtures.elf_writer import build_elf
-from nsresolve.analysis.near_symbols import compare_symbols, near_exports, split_signature
-from nsresolve.analysis.why.symbol_names import SymbolName
+from nsresolve.analysis.advice.near_symbols import compare_symbols, near_exports, split_signature
+from nsresolve.analysis.advice.symbol_names import SymbolName
 from nsresolve.elf.direct import read_elf
 from nsresolve.storage.memory import MemoryFile
 

@@ -6,7 +6,7 @@ import sys
 import pytest
 
 from fixtures.device_builder import DeviceBuilder
-from nsresolve.analysis.fixes.quoting import blueprint_string, shell_word
+from nsresolve.analysis.fixes.output.quoting import blueprint_string, shell_word
 
 BAZ = ("libbaz.so", "--ns", "sphal", "--demo")
 NASTY = "lib'\"$(id)\\ \x1b\né.so"
@@ -120,6 +120,6 @@ def test_an_overlay_that_is_named_like_a_partition(cli, tmp_path):
 
 
 def test_nothing_is_written_if_the_edited_bytes_are_wrong(cli, monkeypatch, tmp_path):
-    monkeypatch.setattr("nsresolve.analysis.fixes.overlay.rewrite", lambda data, *_: data)
+    monkeypatch.setattr("nsresolve.analysis.fixes.output.overlay.rewrite", lambda data, *_: data)
     assert cli("fix", *BAZ, "--out", tmp_path / "out").status == 2
     assert not (tmp_path / "out").exists()

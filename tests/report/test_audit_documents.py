@@ -11,8 +11,8 @@ import pytest
 
 from fixtures.audits import HOSTILE, finding, mixed_review, result, runtime_review, validate
 from nsresolve import Root
-from nsresolve.analysis.audit.model import Finding, LoadStep
-from nsresolve.analysis.check.model import CheckedPackage, MatrixCell
+from nsresolve.analysis.findings.model import Finding, LoadStep
+from nsresolve.analysis.findings.packages import CheckedPackage, MatrixCell
 from nsresolve.analysis.gate.review import Policy, review_of
 from nsresolve.report.audit_json import audit_json
 from nsresolve.report.audit_junit import audit_junit

@@ -6,7 +6,7 @@ import pytest
 from fixtures.audits import HOSTILE, finding, mixed_review, result, runtime_review
 from fixtures.browser import CHROMIUM, Browser
 from nsresolve import Root
-from nsresolve.analysis.check.model import CellStatus, CheckedPackage, MatrixCell
+from nsresolve.analysis.findings.packages import CellStatus, CheckedPackage, MatrixCell
 from nsresolve.analysis.gate.review import Policy, review_of
 from nsresolve.config.model import Config, DirMapping, LinkConfig, NamespaceConfig, Section
 from nsresolve.report.audit_html import audit_html

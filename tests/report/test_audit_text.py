@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 
 from fixtures.audits import HOSTILE, finding, mixed_review, result, runtime_review
 from nsresolve import Notice, Root
-from nsresolve.analysis.audit.model import LoadStep
+from nsresolve.analysis.findings.model import LoadStep
 from nsresolve.analysis.gate.review import Policy, review_of
 from nsresolve.report.audit_text import audit_page
 from nsresolve.report.page import Page, Span

@@ -5,9 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from enum import StrEnum
 
-from nsresolve.analysis.audit.model import Root, RootKind, RootStatus
-from nsresolve.analysis.audit.roots import audited, skipped_root
-from nsresolve.analysis.audit.services import broken_program, missing_file_message
+from nsresolve.analysis.findings.model import Root, RootKind, RootStatus
+from nsresolve.analysis.findings.roots import audited, skipped_root
+from nsresolve.analysis.rules.services import broken_program, missing_file_message
 from nsresolve.device.init import Service
 from nsresolve.linker import Image
 from nsresolve.runtime.loadmap.maps import load_map

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from nsresolve.analysis.audit.model import Finding, RootStatus, Rule
-from nsresolve.analysis.audit.roots import AuditedRoot
 from nsresolve.analysis.audit.side_files import BLUEPRINT, FILE_LIST, SideFiles
-from nsresolve.analysis.audit.wording import listed
+from nsresolve.analysis.findings.model import Finding, RootStatus, Rule
+from nsresolve.analysis.findings.roots import AuditedRoot
+from nsresolve.analysis.rules.wording import listed
 from nsresolve.linker import Cause, basename
 
 _ABOUT_A_MISSING_FILE = (

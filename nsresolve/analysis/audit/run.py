@@ -2,29 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from nsresolve.analysis.audit import notes
-from nsresolve.analysis.audit.apps import hidden_libraries, load_app
-from nsresolve.analysis.audit.findings import findings_of
-from nsresolve.analysis.audit.labels import label_findings
-from nsresolve.analysis.audit.load_index import index_loads
+from nsresolve.analysis.audit.apps import load_app
 from nsresolve.analysis.audit.lost_files import with_lost_file_note, without_source_built
-from nsresolve.analysis.audit.model import AuditResult, Finding, Landing, LookupKey, Root, RootKind
-from nsresolve.analysis.audit.roots import question_for, skipped_root
-from nsresolve.analysis.audit.runtime_roots import all_roots
-from nsresolve.analysis.audit.services import broken_program, service_findings
 from nsresolve.analysis.audit.side_files import SideFiles
-from nsresolve.analysis.audit.wording import PAGE_SIZE_UNCHECKED
+from nsresolve.analysis.findings.load_index import index_loads
+from nsresolve.analysis.findings.model import AuditResult, Finding, Landing, LookupKey, Root, RootKind
+from nsresolve.analysis.findings.roots import question_for, skipped_root
+from nsresolve.analysis.findings.runtime_roots import all_roots
 from nsresolve.analysis.question import Apks, with_app
+from nsresolve.analysis.rules.apps import hidden_libraries
+from nsresolve.analysis.rules.audited_device import AuditedDevice
+from nsresolve.analysis.rules.faults import findings_of
+from nsresolve.analysis.rules.table import device_findings
+from nsresolve.analysis.rules.wording import PAGE_SIZE_UNCHECKED
 from nsresolve.base.errors import InputError
 from nsresolve.base.notices import UNREADABLE, Notice
 from nsresolve.base.revision import digest_of
 from nsresolve.device.identity import device_name, fingerprint
 from nsresolve.linker import Image
 from nsresolve.runtime.apps.installed_app import app_at
-from nsresolve.runtime.loaders import HalService, hal_services
+from nsresolve.runtime.loaders import hal_services
 from nsresolve.runtime.loadmap.maps import MapBuild, MapSeries, Progress, series_of, without_collection
 from nsresolve.runtime.loadmap.model import LoadMap
 
@@ -36,29 +35,11 @@ _INIT_ENVIRONMENT = Notice(
 )
 
 
-def audit(
-    image: Image | None = None, *, app: Apks = (), jobs: int = 1, progress: Progress | None = None
-) -> AuditResult:
-    """Check everything in the image, or one app on it. Without an image, the app is checked with 4 KB pages
-    on each API level from its minSdk up.
-
-    `jobs` is the number of processes that share the work. The result is the same for any number.
-    """
-    _check_jobs(jobs)
-    if image is None:
-        if not app:
-            raise InputError("there is nothing to audit: give an image, an app, or both")
-        from nsresolve.analysis.check.run import check
-
-        return check(app, page_size=4096)
-    return AuditedImage(image, app=app, jobs=jobs, progress=progress).result
-
-
 class AuditedImage:
     """An image together with its audit. The load map of a changed copy is an update of this image's."""
 
     def __init__(self, image: Image, *, app: Apks = (), jobs: int = 1, progress: Progress | None = None) -> None:
-        _check_jobs(jobs)
+        check_jobs(jobs)
         self._app, self._jobs, self._maps = app, jobs, series_of(image)
         self.result = self.reaudit(image, progress)
 
@@ -79,7 +60,8 @@ class AuditedImage:
         return replace(result, findings=findings, notices=tuple(notices))
 
 
-def _check_jobs(jobs: int) -> None:
+def check_jobs(jobs: int) -> None:
+    """Raise InputError unless this is a number of processes."""
     if jobs < 1:
         raise InputError(f"{jobs} is not a number of jobs")
 
@@ -138,18 +120,8 @@ def _audit_device(build: MapBuild, side_files: SideFiles) -> AuditResult:
     if image.options.checks_page_alignment:
         _note_strict_pages(image)
     hals = hal_services(image, load_map.processes)
-    result = _result(image, load_map, list(_device_findings(image, load_map, hals)), side_files)
+    result = _result(image, load_map, list(device_findings(AuditedDevice(image, load_map, hals))), side_files)
     return replace(result, load_index=index_loads(image, load_map.openings, hals))
-
-
-def _device_findings(image: Image, load_map: LoadMap, hals: Sequence[HalService]) -> Iterator[Finding]:
-    """Yield the findings that do not come from a fault of the linker."""
-    yield from map(broken_program, load_map.broken_programs)
-    yield from notes.dangling_symlinks(image)
-    yield from label_findings(image, load_map.openings)
-    for library in load_map.namesakes:
-        yield from notes.notes_on(image, library)
-    yield from service_findings(image, load_map.missing_files, hals)
 
 
 def _result(image: Image, load_map: LoadMap, others: list[Finding], side_files: SideFiles) -> AuditResult:

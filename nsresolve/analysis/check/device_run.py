@@ -6,12 +6,12 @@ from collections.abc import Mapping, Sequence, Set
 from dataclasses import replace
 from typing import NamedTuple
 
-from nsresolve.analysis.audit.apps import hidden_libraries, requirement_findings
-from nsresolve.analysis.audit.model import Finding, Root, RootKind, RootStatus, Rule, Severity
-from nsresolve.analysis.audit.roots import audited, skipped_root
-from nsresolve.analysis.check import packing
 from nsresolve.analysis.check.level_findings import built_for_newer_level, new_symbols_of_programs
 from nsresolve.analysis.check.load_findings import LoadContext, RootLoad, finding_for
+from nsresolve.analysis.findings.model import Finding, Root, RootKind, RootStatus, Rule, Severity
+from nsresolve.analysis.findings.roots import audited, skipped_root
+from nsresolve.analysis.rules import packing
+from nsresolve.analysis.rules.apps import hidden_libraries, requirement_findings
 from nsresolve.base.errors import InputError
 from nsresolve.base.notices import Notice
 from nsresolve.linker import Cause, Fault, Image, Survey

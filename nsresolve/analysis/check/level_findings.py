@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from nsresolve.analysis.audit.model import Finding, Rule, Severity
-from nsresolve.analysis.check.symbol_advice import new_symbol_hint
+from nsresolve.analysis.advice.app_symbols import new_symbol_hint
+from nsresolve.analysis.findings.model import Finding, Rule, Severity
 from nsresolve.base.release import Release
 from nsresolve.base.text import device_text
 from nsresolve.elf import constants as c

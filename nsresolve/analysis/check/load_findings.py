@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from nsresolve.analysis.audit.model import Finding, Rule, Severity
-from nsresolve.analysis.check import library_advice, symbol_advice
-from nsresolve.analysis.demangling import demangled
-from nsresolve.analysis.why.link_hints import link_hints
+from nsresolve.analysis.advice import app_libraries as library_advice
+from nsresolve.analysis.advice import app_symbols as symbol_advice
+from nsresolve.analysis.advice.demangling import demangled
+from nsresolve.analysis.advice.link_hints import link_hints
+from nsresolve.analysis.findings.model import Finding, Rule, Severity
 from nsresolve.base.text import device_bytes
 from nsresolve.device.platform import library_names, public_symbols
 from nsresolve.device.platform.library_names import NDK_CXX_LIBRARY

@@ -7,10 +7,10 @@ from dataclasses import replace
 from itertools import groupby
 from typing import NamedTuple
 
-from nsresolve.analysis.audit.model import Finding, Root, RootStatus, Rule, Severity
 from nsresolve.analysis.check.device_run import DeviceRun, Target
-from nsresolve.analysis.check.model import CellStatus, MatrixCell
-from nsresolve.analysis.check.packing import SMALL_PAGE
+from nsresolve.analysis.findings.model import Finding, Root, RootStatus, Rule, Severity
+from nsresolve.analysis.findings.packages import CellStatus, MatrixCell
+from nsresolve.analysis.rules.packing import SMALL_PAGE
 from nsresolve.runtime.apps.installed_app import KNOWN_ABIS
 
 _NO_LOAD_FAILS = (Rule.ABI_GAP, Rule.SHADOWED_COPY)

@@ -6,12 +6,12 @@ import os
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from nsresolve.analysis.audit.model import AuditResult, Root, RootStatus
-from nsresolve.analysis.audit.wording import listed
 from nsresolve.analysis.check.device_run import DeviceRun, Target
 from nsresolve.analysis.check.merging import Occurrence, matrix_of, merged_findings, with_one_path_each
-from nsresolve.analysis.check.model import CheckedPackage
-from nsresolve.analysis.check.packing import LARGE_PAGE, SMALL_PAGE
+from nsresolve.analysis.findings.model import AuditResult, Root, RootStatus
+from nsresolve.analysis.findings.packages import CheckedPackage
+from nsresolve.analysis.rules.packing import LARGE_PAGE, SMALL_PAGE
+from nsresolve.analysis.rules.wording import listed
 from nsresolve.base.errors import InputError
 from nsresolve.base.notices import Notices
 from nsresolve.base.release import Release

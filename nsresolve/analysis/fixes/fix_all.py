@@ -9,15 +9,15 @@ from enum import StrEnum
 from functools import partial
 from typing import NamedTuple
 
-from nsresolve.analysis.audit.causes import missing_apex_behind
-from nsresolve.analysis.audit.model import AuditResult
+from nsresolve.analysis.advice.lost_modules import missing_apex_behind
 from nsresolve.analysis.audit.run import AuditedImage
-from nsresolve.analysis.fixes.donor import Donor
-from nsresolve.analysis.fixes.effects import Effects
+from nsresolve.analysis.findings.model import AuditResult
+from nsresolve.analysis.fixes.changes.donor import Donor
+from nsresolve.analysis.fixes.changes.effects import Effects
+from nsresolve.analysis.fixes.changes.model import Change, ChangeKind, Changes, Checked, Fix
 from nsresolve.analysis.fixes.goals import Goal, goals_of
-from nsresolve.analysis.fixes.model import Change, ChangeKind, Changes, Checked, Fix
 from nsresolve.analysis.fixes.opened_files import with_opened_files
-from nsresolve.analysis.fixes.overlay import rewritten_files
+from nsresolve.analysis.fixes.output.overlay import rewritten_files
 from nsresolve.analysis.fixes.planner import THOROUGH, FaultId, Planner, PlannerSettings, failures_in_donor, fault_id
 from nsresolve.analysis.fixes.regressions import Damage, damage_between
 from nsresolve.analysis.question import Question, run

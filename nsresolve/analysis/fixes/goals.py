@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from nsresolve.analysis.audit.model import AuditResult, RootStatus, Rule, Severity
+from nsresolve.analysis.findings.model import AuditResult, RootStatus, Rule, Severity
 from nsresolve.analysis.gate.regressions import regressions
 from nsresolve.analysis.question import Question
 from nsresolve.linker import Image

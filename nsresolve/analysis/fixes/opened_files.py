@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import replace
 
-from nsresolve.analysis.fixes.donor import Donor
-from nsresolve.analysis.fixes.effects import Effects
-from nsresolve.analysis.fixes.model import Change, ChangeKind, Changes
+from nsresolve.analysis.fixes.changes.donor import Donor
+from nsresolve.analysis.fixes.changes.effects import Effects
+from nsresolve.analysis.fixes.changes.model import Change, ChangeKind, Changes
 from nsresolve.analysis.fixes.planner import Planner, PlannerSettings, failures_in_donor
 from nsresolve.analysis.question import Question, run
 from nsresolve.base.errors import Error

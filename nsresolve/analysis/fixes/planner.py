@@ -8,12 +8,12 @@ from collections.abc import Callable, Iterator
 from itertools import chain
 from typing import NamedTuple
 
-from nsresolve.analysis.fixes.candidates import candidates_for
-from nsresolve.analysis.fixes.context import FailedLoad
-from nsresolve.analysis.fixes.donor import Donor
-from nsresolve.analysis.fixes.effects import Effects
-from nsresolve.analysis.fixes.labels import mislabelled_files, relabelling
-from nsresolve.analysis.fixes.model import Change, ChangeKind, Changes, Rejection, rank
+from nsresolve.analysis.fixes.candidates.context import FailedLoad
+from nsresolve.analysis.fixes.candidates.labels import mislabelled_files, relabelling
+from nsresolve.analysis.fixes.candidates.table import candidates_for
+from nsresolve.analysis.fixes.changes.donor import Donor
+from nsresolve.analysis.fixes.changes.effects import Effects
+from nsresolve.analysis.fixes.changes.model import Change, ChangeKind, Changes, Rejection, rank
 from nsresolve.analysis.question import LoadResult, Question, run
 from nsresolve.base.errors import Error
 from nsresolve.linker import Cause, Failure, Fault, Image

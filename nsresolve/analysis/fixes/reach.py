@@ -10,8 +10,8 @@ from __future__ import annotations
 import logging
 from collections.abc import Hashable, Iterator
 
-from nsresolve.analysis.fixes.edited_files import original_of
-from nsresolve.analysis.fixes.model import Change, ChangeKind, Changes
+from nsresolve.analysis.fixes.changes.edited_files import original_of
+from nsresolve.analysis.fixes.changes.model import Change, ChangeKind, Changes
 from nsresolve.elf.arch import Arch
 from nsresolve.linker import (
     Cause,

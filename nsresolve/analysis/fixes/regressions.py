@@ -5,9 +5,9 @@ from __future__ import annotations
 from functools import cached_property
 from typing import NamedTuple
 
-from nsresolve.analysis.audit.model import AuditResult, RootStatus, Rule
 from nsresolve.analysis.audit.run import AuditedImage
-from nsresolve.analysis.fixes.model import Changes
+from nsresolve.analysis.findings.model import AuditResult, RootStatus, Rule
+from nsresolve.analysis.fixes.changes.model import Changes
 from nsresolve.analysis.fixes.reach import cannot_break_anything
 from nsresolve.analysis.gate.regressions import regressions, roots_by_id
 from nsresolve.analysis.question import Question

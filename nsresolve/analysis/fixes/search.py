@@ -7,10 +7,10 @@ from functools import cached_property
 from itertools import islice
 from typing import TYPE_CHECKING
 
-from nsresolve.analysis.audit.causes import missing_apex_behind
-from nsresolve.analysis.fixes.donor import Donor
-from nsresolve.analysis.fixes.effects import Effects
-from nsresolve.analysis.fixes.model import ChangeKind, Changes, Checked, Fix, Rejection
+from nsresolve.analysis.advice.lost_modules import missing_apex_behind
+from nsresolve.analysis.fixes.changes.donor import Donor
+from nsresolve.analysis.fixes.changes.effects import Effects
+from nsresolve.analysis.fixes.changes.model import ChangeKind, Changes, Checked, Fix, Rejection
 from nsresolve.analysis.fixes.planner import QUICK, Planner, PlannerSettings
 from nsresolve.analysis.fixes.subject import Subject, subject_of
 from nsresolve.analysis.question import LoadResult, LoadStatus, Question, run

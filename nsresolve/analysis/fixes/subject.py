@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from nsresolve.analysis.fixes.donor import Donor
-from nsresolve.analysis.fixes.model import Changes
+from nsresolve.analysis.fixes.changes.donor import Donor
+from nsresolve.analysis.fixes.changes.model import Changes
 from nsresolve.analysis.question import Question
 from nsresolve.analysis.why.placement import placed
 from nsresolve.base.errors import InputError

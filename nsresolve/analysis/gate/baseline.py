@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
-from nsresolve.analysis.audit.load_records import RuntimeLoads
-from nsresolve.analysis.audit.model import Finding, Root, Severity
-from nsresolve.analysis.audit.wording import listed
+from nsresolve.analysis.findings.load_records import RuntimeLoads
+from nsresolve.analysis.findings.model import Finding, Root, Severity
+from nsresolve.analysis.rules.wording import listed
 
 
 class Extent(NamedTuple):

@@ -7,8 +7,8 @@ import os
 from collections.abc import Iterable
 from typing import Any
 
-from nsresolve.analysis.audit.load_records import FoundLoad, LoadId, RuntimeLoads
-from nsresolve.analysis.audit.model import Severity
+from nsresolve.analysis.findings.load_records import FoundLoad, LoadId, RuntimeLoads
+from nsresolve.analysis.findings.model import Severity
 from nsresolve.analysis.gate.baseline import Baseline, Extent
 from nsresolve.base.errors import InputError
 from nsresolve.base.text import check_size, read_user_text

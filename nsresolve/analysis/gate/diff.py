@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
-from nsresolve.analysis.audit.model import AuditResult, Finding, Landing, LookupKey, Root, RootStatus
 from nsresolve.analysis.audit.run import AuditedImage
+from nsresolve.analysis.findings.model import AuditResult, Finding, Landing, LookupKey, Root, RootStatus
 from nsresolve.analysis.gate.regressions import has_broken, regressions, roots_by_id
 from nsresolve.analysis.gate.review import ReviewStatus
 from nsresolve.base.notices import Notice

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from nsresolve.analysis.audit.model import AuditResult, Finding, Rule, Severity
+from nsresolve.analysis.findings.model import AuditResult, Finding, Rule, Severity
 from nsresolve.analysis.gate.baseline import Baseline, Extent, extent_of
 
 

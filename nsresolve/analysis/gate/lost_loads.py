@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
-from nsresolve.analysis.audit.load_index import LoadIndex, load_id
-from nsresolve.analysis.audit.load_records import FoundLoad, LoadId, RuntimeLoads
-from nsresolve.analysis.audit.merging import merged
-from nsresolve.analysis.audit.model import Finding, Rule, Severity
-from nsresolve.analysis.audit.roots import question_of
-from nsresolve.analysis.audit.runtime_roots import steps_of
-from nsresolve.analysis.audit.services import missing_service
+from nsresolve.analysis.findings.load_index import LoadIndex, load_id
+from nsresolve.analysis.findings.load_records import FoundLoad, LoadId, RuntimeLoads
+from nsresolve.analysis.findings.merging import merged
+from nsresolve.analysis.findings.model import Finding, Rule, Severity
+from nsresolve.analysis.findings.roots import question_of
+from nsresolve.analysis.findings.runtime_roots import steps_of
+from nsresolve.analysis.rules.services import missing_service
 from nsresolve.linker import basename
 from nsresolve.runtime.loadmap.openings import Opening, best_first
 

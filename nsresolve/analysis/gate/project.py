@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable
 from enum import StrEnum
 from typing import Any, NamedTuple, TypeVar
 
-from nsresolve.analysis.audit.model import Rule
+from nsresolve.analysis.findings.model import Rule
 from nsresolve.analysis.gate.review import FailOn, Ignore
 from nsresolve.base.errors import InputError
 from nsresolve.base.text import read_user_text

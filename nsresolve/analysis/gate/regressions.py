@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
-from nsresolve.analysis.audit.model import AuditResult, Finding, Root, RootKind, RootStatus, Severity
+from nsresolve.analysis.findings.model import AuditResult, Finding, Root, RootKind, RootStatus, Severity
 from nsresolve.analysis.gate.review import FindingState, Policy, review_of
 from nsresolve.linker import basename
 

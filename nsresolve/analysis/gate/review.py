@@ -8,11 +8,11 @@ from enum import StrEnum
 from fnmatch import fnmatchcase
 from typing import NamedTuple
 
-from nsresolve.analysis.audit.model import AuditResult, Finding, Root, RootStatus, Rule, Severity
-from nsresolve.analysis.audit.wording import listed
+from nsresolve.analysis.findings.model import AuditResult, Finding, Root, RootStatus, Rule, Severity
 from nsresolve.analysis.gate.baseline import Baseline, Extent, baseline_of
 from nsresolve.analysis.gate.format_1 import Format1View
 from nsresolve.analysis.gate.lost_loads import lost_loads
+from nsresolve.analysis.rules.wording import listed
 from nsresolve.base.notices import Notice
 from nsresolve.config.model import Origin
 from nsresolve.linker import basename

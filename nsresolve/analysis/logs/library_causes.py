@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from nsresolve.analysis.check.library_advice import is_from_glibc
+from nsresolve.analysis.advice.app_libraries import is_from_glibc
 from nsresolve.analysis.logs.model import FailureKind, LoggedFailure
 from nsresolve.analysis.logs.paths import CLASS_LOADER, bits_in, is_in_shared_storage, is_packaged, is_platform_file
 from nsresolve.device.platform import library_names

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+from nsresolve.analysis.advice.label_hints import label_warning
 from nsresolve.analysis.logs.advice import denials_for, releases_of
 from nsresolve.analysis.logs.model import FailureKind, Log, LoggedFailure
 from nsresolve.analysis.question import LoadResult
 from nsresolve.analysis.why.explanation import Explanation, StepStatus
-from nsresolve.analysis.why.label_hints import label_warning
 from nsresolve.linker import Image, basename
 from nsresolve.runtime.selinux import mislabelled
 

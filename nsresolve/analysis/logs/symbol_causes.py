@@ -6,8 +6,8 @@ import re
 import shlex
 from collections.abc import Iterator
 
-from nsresolve.analysis.check.symbol_advice import is_of_cxx_library
-from nsresolve.analysis.demangling import demangled
+from nsresolve.analysis.advice.app_symbols import is_of_cxx_library
+from nsresolve.analysis.advice.demangling import demangled
 from nsresolve.analysis.logs.model import FailureKind, LoggedFailure
 from nsresolve.analysis.logs.paths import belongs_to_app, is_packaged, is_platform_file
 from nsresolve.base.text import device_bytes

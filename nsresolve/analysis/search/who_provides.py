@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from nsresolve.analysis.near_symbols import strings_with
+from nsresolve.analysis.advice.near_symbols import strings_with
+from nsresolve.analysis.advice.symbol_names import EXACT, NEARNESS, SymbolName, nearness
 from nsresolve.analysis.question import Question, process_for
-from nsresolve.analysis.why.symbol_names import EXACT, NEARNESS, SymbolName, nearness
 from nsresolve.base.errors import InputError
 from nsresolve.base.text import device_bytes, device_text
 from nsresolve.elf.constants import STB_WEAK, VERSYM_HIDDEN

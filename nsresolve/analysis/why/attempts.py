@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+from nsresolve.analysis.advice.origins import link_origin, setting_origin
 from nsresolve.analysis.question import LoadResult
 from nsresolve.analysis.why.explanation import Attempt, AttemptKind
 from nsresolve.config.model import Origin
@@ -18,17 +19,6 @@ _SEARCH_LABELS = {
     AttemptKind.BOOTSTRAP: "bootstrap Bionic",
     AttemptKind.EXEMPT_LIST: "exempt list",
 }
-
-
-def link_origin(link: Link, name: str | None) -> Origin | None:
-    """Return the line that lists `name` for this link, or else the line that defines the link."""
-    return link.config.lib_origins.get(name or "") or link.config.origin
-
-
-def setting_origin(namespace: Namespace, field: str) -> Origin | None:
-    """Return the line of the configuration that sets a field of this namespace."""
-    config = namespace.rules.config
-    return config.origins.get(field) if config else None
 
 
 def crossed_link(task: Task) -> Link | None:

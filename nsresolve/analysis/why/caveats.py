@@ -51,7 +51,7 @@ def _unverified_symbols(request: Request) -> Iterator[str]:
 
 def _hiding_labels(image: Image, request: Request) -> Iterator[str]:
     if in_sphal := [member.path for member in request.new if member.namespace == "sphal"]:
-        from nsresolve.analysis.why.label_hints import label_warning
+        from nsresolve.analysis.advice.label_hints import label_warning
         from nsresolve.runtime.selinux import mislabelled
 
         yield from (label_warning(path, label) for path, label in mislabelled(image, in_sphal))

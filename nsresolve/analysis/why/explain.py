@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import replace
 
+from nsresolve.analysis.advice.origins import link_origin
+from nsresolve.analysis.advice.shadows import shadowed
 from nsresolve.analysis.question import Apks, LoadResult, Question, run, with_app
-from nsresolve.analysis.why.attempts import attempts_of, crossed_link, link_origin
+from nsresolve.analysis.why.attempts import attempts_of, crossed_link
 from nsresolve.analysis.why.caveats import warnings_of
 from nsresolve.analysis.why.explanation import Attempt, AttemptKind, Explanation, OpenedBy, Problem, Step, StepStatus
 from nsresolve.analysis.why.placement import placed
-from nsresolve.analysis.why.shadows import shadowed
 from nsresolve.config.model import DEFAULT
 from nsresolve.linker import Cause, Failure, Image, SharedObject, Task, basename
 
@@ -149,8 +150,8 @@ class _Steps:
 
 
 def _hints(image: Image, load: LoadResult, failure: Failure, search_image: bool) -> Iterator[str]:
-    from nsresolve.analysis.why.link_hints import link_hints
-    from nsresolve.analysis.why.lookup_hints import library_hints, preload_hint
+    from nsresolve.analysis.advice.link_hints import link_hints
+    from nsresolve.analysis.advice.lookup_hints import library_hints, preload_hint
 
     state, (fault, task, member) = load.request.state, failure
     if task and task in load.request.preloads:

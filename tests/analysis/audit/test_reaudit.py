@@ -10,8 +10,8 @@ from fixtures.random_changes import random_change
 from fixtures.random_device import random_device
 from nsresolve import audit, open_image
 from nsresolve.analysis.audit.run import AuditedImage
-from nsresolve.analysis.fixes.effects import Effects
-from nsresolve.analysis.fixes.model import Change, ChangeKind
+from nsresolve.analysis.fixes.changes.effects import Effects
+from nsresolve.analysis.fixes.changes.model import Change, ChangeKind
 from nsresolve.runtime.loadmap import pool
 
 SEEDS = int(os.environ.get("NSRESOLVE_TEST_SEEDS", 12))

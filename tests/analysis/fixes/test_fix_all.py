@@ -75,7 +75,7 @@ def test_a_fix_that_breaks_another_root_is_dropped_and_the_others_stay(fix_all, 
 
 
 def test_an_edit_that_cannot_be_written_costs_only_its_own_root(fix_all, monkeypatch, stock, treble):
-    monkeypatch.setattr("nsresolve.analysis.fixes.overlay.rewrite", lambda data, *_: data)
+    monkeypatch.setattr("nsresolve.analysis.fixes.output.overlay.rewrite", lambda data, *_: data)
     treble.executable("/vendor/bin/a", ["liba.so"])
     donor = stock(treble, treble.library("/vendor/lib64/liba.so"))
     treble.executable("/vendor/bin/b", ["libgone.so"])

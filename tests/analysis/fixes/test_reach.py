@@ -8,8 +8,8 @@ import pytest
 from fixtures.random_changes import random_change
 from fixtures.random_device import random_device
 from nsresolve import audit, open_image
-from nsresolve.analysis.fixes.effects import Effects
-from nsresolve.analysis.fixes.model import Change, ChangeKind
+from nsresolve.analysis.fixes.changes.effects import Effects
+from nsresolve.analysis.fixes.changes.model import Change, ChangeKind
 from nsresolve.analysis.fixes.reach import _users, cannot_break_anything
 from nsresolve.analysis.fixes.regressions import damage_between
 from nsresolve.analysis.question import Question, run

@@ -8,11 +8,11 @@ import subprocess
 import pytest
 
 from fixtures.treble_config import treble_config
-from nsresolve.analysis.demangling import demangled
-from nsresolve.analysis.fixes import lineage_compat
-from nsresolve.analysis.fixes.model import ShimSymbol
-from nsresolve.analysis.fixes.placeholder import placeholder_library
-from nsresolve.analysis.fixes.shims import MAX_SYMBOLS
+from nsresolve.analysis.advice.demangling import demangled
+from nsresolve.analysis.fixes.candidates import lineage_compat
+from nsresolve.analysis.fixes.candidates.placeholder import placeholder_library
+from nsresolve.analysis.fixes.candidates.shims import MAX_SYMBOLS
+from nsresolve.analysis.fixes.changes.model import ShimSymbol
 from nsresolve.elf import reference
 from nsresolve.elf.arch import ARCHITECTURES
 from nsresolve.storage.memory import MemoryFile

@@ -2,11 +2,11 @@ import pytest
 
 from fixtures.elf_writer import DF_TEXTREL
 from nsresolve import open_image
+from nsresolve.analysis.advice import name_hints
+from nsresolve.analysis.advice.link_hints import link_hints
+from nsresolve.analysis.advice.name_hints import misspelling_of, other_versions
 from nsresolve.analysis.question import Question, run
-from nsresolve.analysis.why import name_hints
 from nsresolve.analysis.why.explain import why
-from nsresolve.analysis.why.link_hints import link_hints
-from nsresolve.analysis.why.name_hints import misspelling_of, other_versions
 
 TOOL = "/vendor/bin/tool"
 

@@ -1,0 +1,1 @@
+"""Causes and cures in words, for every command."""

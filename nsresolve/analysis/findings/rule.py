@@ -1,0 +1,115 @@
+"""The id, the summary and the help text of each rule. `rules/table.py` has the function of each."""
+
+from __future__ import annotations
+
+from enum import StrEnum
+
+
+class Rule(StrEnum):
+    """The kind of a finding. The values are stable ids, and docs/audit-rules.md has a section for each."""
+
+    summary: str
+    """A description of the rule in one line."""
+    help: str
+    """What to do about such a finding."""
+
+    def __new__(cls, rule_id: str, summary: str = "", help: str = "") -> Rule:
+        rule = str.__new__(cls, rule_id)
+        rule._value_, rule.summary, rule.help = rule_id, summary, help
+        return rule
+
+    NOT_FOUND = (
+        "not-found",
+        "A needed library is not found",
+        "Add the library where the namespace searches, or remove the dependency on it.",
+    )
+    NOT_ACCESSIBLE = (
+        "not-accessible",
+        "A library is outside what its namespace may load",
+        "Move the library into a search path of the namespace, or ask for it by its name and not by a path.",
+    )
+    MISSING_SYMBOL = (
+        "missing-symbol",
+        "No library in scope defines a symbol",
+        "Use the version of the dependency that the file was built against, or add a shim with the symbol.",
+    )
+    MISSING_VERSION = (
+        "missing-version",
+        "A version record names a library that is not a dependency",
+        "Rename the library in the version record too, or restore its DT_NEEDED entry and its SONAME.",
+    )
+    REJECTED_ELF = (
+        "rejected-elf",
+        "The linker refuses a file",
+        "Replace the file with an intact one that is built for this architecture and this release.",
+    )
+    MISSING_APEX = (
+        "missing-apex",
+        "The image lacks an APEX module that others need",
+        "Add the module to the build. If a dump has lost the module, audit the firmware's own images.",
+    )
+    PAGE_SIZE = (
+        "page-size",
+        "A file's layout does not fit the page size",
+        "Link the file again with the flags that the finding gives, or update the package that brings it.",
+    )
+    DANGLING_SYMLINK = (
+        "dangling-symlink",
+        "A symlink among programs or libraries has no target",
+        "Add the target of the symlink, or remove the symlink.",
+    )
+    MISSING_EXECUTABLE = (
+        "missing-executable",
+        "An init service's executable is missing",
+        "Add the executable, or remove the service from its init script.",
+    )
+    MISSING_INTERPRETER = (
+        "missing-interpreter",
+        "An init service's interpreter is missing",
+        "Add the linker or the shell that the executable names, or build it for another one.",
+    )
+    PUBLIC_LIBRARY_ABSENT = (
+        "public-library-absent",
+        "A library on a public list is absent",
+        "Add the library, or remove its name from the list.",
+    )
+    SELINUX_LABEL = (
+        "selinux-label",
+        "SELinux may hide a same-process HAL's library from system processes",
+        "Label the file same_process_hal_file in the vendor's file_contexts.",
+    )
+    SONAME_MISMATCH = (
+        "soname-mismatch",
+        "A library's SONAME differs from its file name",
+        "Make the SONAME equal to the file name, unless other files need the library by that SONAME.",
+    )
+    SHADOWED_COPY = (
+        "shadowed-copy",
+        "A copy of a library hides another, or is hidden by one",
+        "Remove the copy that is not meant to be used.",
+    )
+    LOST_LOAD = (
+        "lost-load",
+        "A library that was opened at run time is no longer found",
+        "Restore the library. If it was removed on purpose, write a new baseline.",
+    )
+    MISSING_HAL_SERVICE = (
+        "missing-hal-service",
+        "A HAL of the VINTF manifest has no service",
+        "Add the service of the HAL, or take the HAL out of the manifest.",
+    )
+    API_LEVEL = (
+        "api-level",
+        "A library is built for a newer Android than minSdk",
+        "Build the library for the app's minSdk, or raise minSdk.",
+    )
+    ABI_GAP = (
+        "abi-gap",
+        "A library is packed for some ABIs and not for others",
+        "Pack the library for every ABI, or remove the ABIs that lack it.",
+    )
+    INSTALL_REFUSED = (
+        "install-refused",
+        "The installer refuses the package",
+        "Store the libraries without compression and align the APK, or set extractNativeLibs to true.",
+    )

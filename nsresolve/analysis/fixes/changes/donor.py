@@ -1,0 +1,126 @@
+"""The stock firmware from which a fix may take files."""
+
+from __future__ import annotations
+
+import posixpath
+import re
+
+from nsresolve.analysis.fixes.changes.effects import content_of
+from nsresolve.analysis.fixes.changes.model import Change, ChangeKind, Changes
+from nsresolve.analysis.fixes.changes.obstacles import why_incomplete
+from nsresolve.elf.arch import Arch
+from nsresolve.linker import ZIP_SEPARATOR, Image, ObjectFile, basename, dirname
+from nsresolve.runtime.library_index import copies_of
+from nsresolve.storage.filesystem import MAX_SYMLINKS, Entry
+from nsresolve.storage.tree import Kind
+
+_VNDK_VERSION = re.compile(r"/(?:com\.android\.vndk\.v|vndk-(?:sp-)?)(\d+)/")
+
+
+class Donor:
+    """A second image, from which fixes take what the first one lacks."""
+
+    def __init__(self, image: Image) -> None:
+        self.image, self._fs = image, image.device.fs
+
+    def library(self, path: str, arch: Arch) -> ObjectFile | None:
+        """Return the file at this path, if it is for this processor and the donor has all its bytes."""
+        entry = self._fs.file(path)
+        if entry is None or why_incomplete(entry):
+            return None
+        file = self.image.linker(arch).files.at(entry)
+        return file if file.facts.arch == arch.name else None
+
+    def copies(self, name: str, arch: Arch) -> list[ObjectFile]:
+        """Return the libraries of this name, from any folder."""
+        files = (self.library(entry.path, arch) for entry in copies_of(self.image, name))
+        return [file for file in dict.fromkeys(files) if file]
+
+    def has_the_same(self, entry: Entry) -> bool:
+        """Tell whether the donor has a file with the same path and the same bytes."""
+        own = self._fs.file(entry.path)
+        return own is not None and content_of(own.node) == content_of(entry.node)
+
+    def restoring(self, image: Image, path: str, reason: str) -> Changes:
+        """Return the changes that make `path` lead to a file in the image, as it does in the donor.
+
+        If the path is a symlink, then the link, its target or both may be missing.
+        """
+        changes = []
+        for entry in self._chain(path):
+            if image.device.fs.entry(entry.path):
+                continue
+            if not _is_writable(image, entry.path) or why_incomplete(entry):
+                return ()
+            changes.append(self._taking(entry, reason))
+        return tuple(reversed(changes))
+
+    def replacing(self, path: str, reason: str) -> Changes:
+        """Return the change that overwrites the image's file with the donor's."""
+        entry = self._fs.file(path)
+        return (self._taking(entry, reason),) if entry and entry.path == path and not path.startswith("/apex/") else ()
+
+    def restoring_apex(self, name: str, reason: str) -> Changes:
+        """Return the changes that bring a whole APEX module, if the donor has it."""
+        source = next((module.source for module in self.image.device.apexes if module.name == name), None)
+        top = self._fs.resolve(source) if source else None
+        if top is None:
+            return ()
+        entries = [top] if top.node.kind is Kind.FILE else list(self._fs.walk(top.path))
+        if any(map(why_incomplete, entries)):
+            return ()
+        return tuple(self._taking(entry, reason) for entry in entries if entry.node.kind in (Kind.FILE, Kind.SYMLINK))
+
+    def copying(
+        self, file: ObjectFile, destination: str, reason: str, treble: str | None, caveat: str | None
+    ) -> Change:
+        """Return the change that puts a library of the donor's at another path."""
+        entry = self._fs.file(file.path)
+        assert entry is not None
+        return Change(
+            ChangeKind.DONOR_COPY if basename(destination) == basename(file.path) else ChangeKind.RENAMED_COPY,
+            destination,
+            basename(destination),
+            self._stored_path(file.path),
+            reason=reason,
+            treble=treble,
+            caveat=caveat,
+            content=entry.node,
+        )
+
+    def versioned_name(self, file: ObjectFile) -> str:
+        """Return a name such as `libutils-v32.so`, after the VNDK version of the file or the donor's API level."""
+        vndk = _VNDK_VERSION.search(file.path)
+        return f"{basename(file.path).removesuffix('.so')}-v{vndk[1] if vndk else self.image.api}.so"
+
+    def _chain(self, path: str) -> list[Entry]:
+        """Return the symlinks on the way to a file, and then the file. The list is empty if there is no file."""
+        chain: list[Entry] = []
+        entry = self._fs.entry(path) if self._fs.file(path) else None
+        while entry and len(chain) <= MAX_SYMLINKS:
+            chain.append(entry)
+            if entry.node.kind is not Kind.SYMLINK:
+                break
+            entry = self._fs.entry(posixpath.join(dirname(entry.path), entry.node.target()))
+        return chain
+
+    def _taking(self, entry: Entry, reason: str) -> Change:
+        path, name = entry.path, basename(entry.path)
+        if entry.node.kind is Kind.SYMLINK:
+            return Change(ChangeKind.SYMLINK, path, name, entry.node.target(), reason=reason, content=entry.node)
+        return Change(ChangeKind.DONOR, path, name, self._stored_path(path), reason=reason, content=entry.node)
+
+    def _stored_path(self, path: str) -> str:
+        """Return where a file is stored in the donor's partitions. A file of an APEX is mounted elsewhere."""
+        for module in self.image.device.apexes:
+            if path.startswith(f"{module.mount_point}/"):
+                separator = "/" if module.form == "flattened" else ZIP_SEPARATOR
+                return module.source + separator + path.removeprefix(f"{module.mount_point}/")
+        return path
+
+
+def _is_writable(image: Image, path: str) -> bool:
+    """A file can be added to an APEX only if the module is a plain folder."""
+    if not path.startswith("/apex/"):
+        return True
+    return any(each.form == "flattened" and path.startswith(f"{each.mount_point}/") for each in image.device.apexes)

@@ -1,0 +1,28 @@
+"""The public functions that choose between two kinds of analysis."""
+
+from __future__ import annotations
+
+from nsresolve.analysis.audit.run import AuditedImage, check_jobs
+from nsresolve.analysis.findings.model import AuditResult
+from nsresolve.analysis.question import Apks
+from nsresolve.base.errors import InputError
+from nsresolve.linker import Image
+from nsresolve.runtime.loadmap.maps import Progress
+
+
+def audit(
+    image: Image | None = None, *, app: Apks = (), jobs: int = 1, progress: Progress | None = None
+) -> AuditResult:
+    """Check everything in the image, or one app on it. Without an image, the app is checked with 4 KB pages
+    on each API level from its minSdk up.
+
+    `jobs` is the number of processes that share the work. The result is the same for any number.
+    """
+    check_jobs(jobs)
+    if image is None:
+        if not app:
+            raise InputError("there is nothing to audit: give an image, an app, or both")
+        from nsresolve.analysis.check.run import check
+
+        return check(app, page_size=4096)
+    return AuditedImage(image, app=app, jobs=jobs, progress=progress).result

@@ -1,0 +1,1 @@
+"""The rules that turn a load map or a package into findings. `table.py` lists them."""

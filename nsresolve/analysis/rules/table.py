@@ -1,0 +1,47 @@
+"""The table of rules. A new rule is a member of `Rule`, a function, a row here, a test and a paragraph."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple
+
+from nsresolve.analysis.findings.model import Finding, Rule
+from nsresolve.analysis.rules import labels, notes, services
+from nsresolve.analysis.rules.audited_device import AuditedDevice
+
+
+class Row(NamedTuple):
+    """The functions of one rule. `faults.py` adds the findings that come from a fault of the linker."""
+
+    on_device: Callable[[AuditedDevice], Iterable[Finding]] | None = None
+    """It may give a finding of a more general cause instead, such as a missing APEX."""
+
+
+RULES = {
+    Rule.NOT_FOUND: Row(),
+    Rule.NOT_ACCESSIBLE: Row(),
+    Rule.MISSING_SYMBOL: Row(),
+    Rule.MISSING_VERSION: Row(),
+    Rule.REJECTED_ELF: Row(services.broken_programs),
+    Rule.MISSING_APEX: Row(),
+    Rule.PAGE_SIZE: Row(),
+    Rule.DANGLING_SYMLINK: Row(notes.dangling_symlinks),
+    Rule.MISSING_EXECUTABLE: Row(services.missing_executables),
+    Rule.MISSING_INTERPRETER: Row(services.missing_interpreters),
+    Rule.PUBLIC_LIBRARY_ABSENT: Row(),
+    Rule.SELINUX_LABEL: Row(labels.label_findings),
+    Rule.SONAME_MISMATCH: Row(notes.soname_mismatches),
+    Rule.SHADOWED_COPY: Row(notes.shadowed_copies),
+    Rule.LOST_LOAD: Row(),  # the gate compares two builds for it
+    Rule.MISSING_HAL_SERVICE: Row(services.hals_without_service),
+    Rule.API_LEVEL: Row(),
+    Rule.ABI_GAP: Row(),
+    Rule.INSTALL_REFUSED: Row(),
+}
+
+
+def device_findings(device: AuditedDevice) -> Iterator[Finding]:
+    """Apply every rule to an image."""
+    for row in RULES.values():
+        if row.on_device:
+            yield from row.on_device(device)
