@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, get_type_hints
 
 import typer
 
-from nsresolve.analysis.gate.review import FailOn, Review, ReviewStatus, review_of
+from nsresolve.analysis.gate.fail_on import FailOn
 from nsresolve.base.errors import InputError
 from nsresolve.cli import output
 from nsresolve.cli.audit_project import PROJECT_FILE, find_project
@@ -20,6 +20,7 @@ from nsresolve.report.page import plural, printable
 
 if TYPE_CHECKING:
     from nsresolve.analysis.findings.model import AuditResult
+    from nsresolve.analysis.gate.review import Review
     from nsresolve.linker import Image
 
 GATE = "Gate"
@@ -113,6 +114,7 @@ class Gate:
 
     def conclude(self, result: AuditResult, image: Image | None) -> int:
         """Judge the result, write the reports and any new baseline, and return the exit status."""
+        from nsresolve.analysis.gate.review import ReviewStatus, review_of
         from nsresolve.report.audit_words import unknown_line, verdict
 
         review = review_of(result, self._policy, self._notices)

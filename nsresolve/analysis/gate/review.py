@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from nsresolve.analysis.findings.model import AuditResult, Finding, Root, RootStatus, Rule, Severity
 from nsresolve.analysis.gate.baseline import Baseline, Extent, baseline_of
+from nsresolve.analysis.gate.fail_on import FailOn as FailOn
 from nsresolve.analysis.gate.format_1 import Format1View
 from nsresolve.analysis.gate.lost_loads import lost_loads
 from nsresolve.analysis.rules.wording import listed
@@ -32,19 +33,6 @@ class ReviewStatus(StrEnum):
     OK = "ok"
     FAILED = "failed"
     UNKNOWN = "unknown"
-
-
-class FailOn(StrEnum):
-    """The lowest severity of a new finding that fails the gate."""
-
-    ERROR = "error"
-    WARNING = "warning"
-    NOTE = "note"
-    NEVER = "never"
-
-    def covers(self, severity: Severity) -> bool:
-        """Tell whether a new finding of this severity fails."""
-        return self is not FailOn.NEVER and severity.rank <= Severity(self.value).rank
 
 
 class Ignore(NamedTuple):
