@@ -20,6 +20,7 @@ from nsresolve.device.apex.source import MANIFESTS, Package
 from nsresolve.device.changes import Edit, Push, PushedFile, plan_edits
 from nsresolve.device.discovery.lfs import LFS_ADVICE, is_lfs_pointer
 from nsresolve.device.opened_image import DeviceNotices, OpenedImage
+from nsresolve.device.platform_rules import platform_of
 from nsresolve.device.releases import choose_release, preview_level
 from nsresolve.device.views import Amended, DirectoryView, folder_at, node_at, placed
 from nsresolve.storage.filesystem import Entry, FileSystem
@@ -56,6 +57,7 @@ class Device:
 
         fs = FileSystem(disk)
         self.properties, self.release = self._identify(fs)
+        self._rules = platform_of(self.release)
         activation = apex.read_active(fs, self.release, self.notices) if image.is_live else None
         activation = activation or apex.activate(fs, self.properties, self.release, image.packages, self.notices)
         self.unreadable_apexes = activation.unreadable
@@ -73,7 +75,9 @@ class Device:
         self.fs = FileSystem(mounted if mounts else disk)
         generated = self.fs.file(_GENERATED)
         has_generated = bool(generated and generated.node.size)
-        self._derives: bool = self.release.api >= 30 and (not has_generated or bool(original and original._derives))
+        self._derives: bool = self._rules.generates_config and (
+            not has_generated or bool(original and original._derives)
+        )
         self._configs: dict[str, Config | None] = {}
         self._providers: dict[str, str | None] = {}
 
@@ -199,7 +203,11 @@ class Device:
 
     def _make_stand_ins(self, fs: FileSystem) -> dict[str, apex.ActiveApex]:
         stand_ins = []
-        if self.release.api >= 29 and bionic.RUNTIME not in self._active and not fs.entry(f"/apex/{bionic.RUNTIME}"):
+        if (
+            self._rules.apex_partitions
+            and bionic.RUNTIME not in self._active
+            and not fs.entry(f"/apex/{bionic.RUNTIME}")
+        ):
             stand_ins.append(bionic.runtime_stand_in(fs, self._image.notices))
         for unreadable in self.unreadable_apexes:
             if unreadable.name == self._vndk_module:
@@ -211,7 +219,7 @@ class Device:
     @property
     def _vndk_module(self) -> str | None:
         version = self.properties.get("ro.vndk.version")
-        return f"com.android.vndk.v{version}" if version and self.release.api >= 30 else None
+        return f"com.android.vndk.v{version}" if version and self._rules.generates_config else None
 
     @cached_property
     def _derivation(self) -> Derivation:
@@ -243,7 +251,7 @@ class Device:
         return self._providers[name]
 
     def _find_provider(self, name: str) -> str | None:
-        if not self.has_system or self.release.api < 29:
+        if not self.has_system or not self._rules.apex_partitions:
             return None
         if "/" in name:
             return None if self.fs.resolve(name) else module_behind(self.fs, name)

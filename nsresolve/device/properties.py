@@ -8,6 +8,7 @@ from collections.abc import Iterator, Mapping
 from nsresolve.base.notices import Notices
 from nsresolve.base.text import detect_encoding, device_text, user_text
 from nsresolve.device.discovery.lfs import LFS_NOTICE, is_lfs_pointer
+from nsresolve.device.platform_rules import PlatformRules, platform_of_level
 from nsresolve.storage.filesystem import FileSystem
 
 _DEFAULTS = ("/system/etc/prop.default", "/prop.default", "/default.prop")
@@ -26,8 +27,9 @@ _ARCHITECTURES = {
 
 def load_properties(fs: FileSystem, api: int, given: Mapping[str, str], notices: Notices) -> dict[str, str]:
     """Load the property files. `given` has the values from the bootloader and the user, which no file overrides."""
-    loader = _Loader(fs, given, notices, first_wins=api < 29)
-    for path in _files(fs, api):
+    rules = platform_of_level(api)
+    loader = _Loader(fs, given, notices, rules.first_property_wins)
+    for path in _files(fs, rules):
         loader.load(path)
     return loader.values
 
@@ -57,32 +59,16 @@ def architectures(properties: Mapping[str, str]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(_ARCHITECTURES[abi] for abi in map(str.strip, abis.split(",")) if abi in _ARCHITECTURES))
 
 
-def _files(fs: FileSystem, api: int) -> Iterator[str]:
-    def files_of(partition: str) -> list[str]:
-        newer = f"/{partition}/etc/build.prop"
-        return [newer] if fs.file(newer) else [f"/{partition}/default.prop", f"/{partition}/build.prop"]
-
-    # From Android 12 the defaults are only for recovery, which has no build.prop.
-    if api < 31 or not fs.file("/system/build.prop"):
+def _files(fs: FileSystem, rules: PlatformRules) -> Iterator[str]:
+    if not rules.defaults_are_for_recovery or not fs.file("/system/build.prop"):
         yield from [path for path in _DEFAULTS if fs.file(path)][:1]
-    if api < 29:
-        if api == 28:
-            yield "/product/build.prop"
-        yield from ("/odm/default.prop", "/vendor/default.prop")
-        yield from ("/system/build.prop", "/odm/build.prop", "/vendor/build.prop")
-        return
-    yield "/system/build.prop"
-    if api >= 30:
-        yield from files_of("system_ext")
-    if api >= 33:
-        yield "/system_dlkm/etc/build.prop"
-    yield from ("/vendor/default.prop", "/vendor/build.prop")
-    if api >= 31:
-        yield from ("/vendor_dlkm/etc/build.prop", "/odm_dlkm/etc/build.prop")
-    yield from files_of("odm")
-    yield from files_of("product")
-    if api == 29:
-        yield "/product_services/build.prop"
+    for place in rules.property_files:
+        if place.startswith("/"):
+            yield place
+        elif fs.file(f"/{place}/etc/build.prop"):
+            yield f"/{place}/etc/build.prop"
+        else:
+            yield from (f"/{place}/default.prop", f"/{place}/build.prop")
 
 
 class _Loader:

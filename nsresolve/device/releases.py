@@ -42,10 +42,8 @@ _CODENAMES = {
     "Baklava": 36,
     "CinnamonBun": 37,
 }
-_PROVISIONAL = {
-    Release.ANDROID_16: "Android 16 is assumed to behave as upstream's main branch of March 2025",
-    Release.ANDROID_17: "Android 17 is modelled from development source, not from a release",
-}
+_FROM_SOURCE = "{} is modelled from development source, not from a release"
+_PROVISIONAL = {Release.ANDROID_16: "Android 16 is assumed to behave as upstream's main branch of March 2025"}
 
 
 def preview_level(api: int, codename: str, notices: Notices) -> int:
@@ -83,7 +81,7 @@ def choose_release(
             f"API level {api} is outside the modelled range of {OLDEST} to {NEWEST}; {release.title} was used",
         )
     elif release.is_provisional:
-        notices.add("release-provisional", _PROVISIONAL[release])
+        notices.add("release-provisional", _PROVISIONAL.get(release) or _FROM_SOURCE.format(release.title))
     elif named and release is not named:
         notices.add(
             "release-from-programs",

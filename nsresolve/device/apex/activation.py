@@ -13,6 +13,7 @@ from nsresolve.config.apex_module import ApexModule
 from nsresolve.device.apex.index import Indexes
 from nsresolve.device.apex.source import LFS_CAUSE, Package, has_manifest, is_package, open_package, read_manifest
 from nsresolve.device.discovery.lfs import LFS_NOTICE
+from nsresolve.device.platform_rules import platform_of
 from nsresolve.storage.filesystem import Entry, FileSystem
 from nsresolve.storage.tree import Kind, Node
 
@@ -103,12 +104,7 @@ def read_active(fs: FileSystem, release: Release, notices: Notices) -> Activatio
 
 
 def _entries(fs: FileSystem, release: Release) -> Iterator[tuple[str, Entry]]:
-    if release.api < 29:
-        return
-    partitions = ["system", "product"] if release.api == 29 else ["system", "system_ext", "product", "vendor"]
-    if release >= Release.ANDROID_15_QPR1:
-        partitions.append("odm")
-    for partition in partitions:
+    for partition in platform_of(release).apex_partitions:
         for name in sorted(fs.children(f"/{partition}/apex")):
             if entry := fs.resolve(f"/{partition}/apex/{name}"):
                 yield partition, entry
@@ -136,16 +132,16 @@ def _choose(found: list[ActiveApex], properties: Mapping[str, str], release: Rel
     """A dump may have lost one form of a module, so the form that the device prefers matters only if both are there."""
     if len(found) == 1:
         return found[0]
-    name = found[0].module.name
-    wants_packaged = release.api >= 35 or properties.get("ro.apex.updatable") == "true"
+    name, rules = found[0].module.name, platform_of(release)
+    wants_packaged = rules.always_prefers_packaged_apex or properties.get("ro.apex.updatable") == "true"
     found = [each for each in found if (each.module.form != "flattened") == wants_packaged] or found
     selected = properties.get(f"persist.vendor.apex.{name}") or properties.get(f"ro.boot.vendor.apex.{name}")
-    if selected and release.api >= 33:
+    if selected and rules.selects_vendor_apex:
         found = [each for each in found if _stem(each.module.source) == _stem(selected)] or found
-    last_wins = found[0].module.form == "flattened" and 30 <= release.api <= 32
+    last_wins = found[0].module.form == "flattened" and rules.last_flattened_apex_wins
     chosen = found[-1 if last_wins else 0]
     if len(found) > 1:
-        is_selectable = chosen.module.partition in ("vendor", "odm") and release.api >= 33
+        is_selectable = chosen.module.partition in ("vendor", "odm") and rules.selects_vendor_apex
         advice = f"; --prop ro.boot.vendor.apex.{name}=FILE picks another" if is_selectable else ""
         notices.add("apex-duplicate", f"{len(found)} modules are named {name}; {chosen.module.source} was used{advice}")
     return chosen

@@ -16,16 +16,19 @@ LAST_VNDK = 34
 NDK_CXX_LIBRARY = "libc++_shared.so"
 """The C++ library of the NDK. The platform does not offer it, so its users ship a copy."""
 
+_STILL = 10_000
+"""As a last level, this means that no release has removed the libraries."""
+
 _LLNDK = {
-    (26, 37): """
+    (26, _STILL): """
         libEGL libGLESv1_CM libGLESv2 libGLESv3 libRS libandroid_net libc libdl libft2 liblog libm libmediandk
         libnativewindow libsync libvndksupport
     """,
-    (28, 37): "libneuralnetworks libvulkan",
-    (29, 37): "libcgrouprc",
-    (30, 37): "libbinder_ndk libselinux",
-    (34, 37): "libcom.android.tethering.connectivity_native",
-    (35, 37): "libapexsupport libavf libvendorsupport",
+    (28, _STILL): "libneuralnetworks libvulkan",
+    (29, _STILL): "libcgrouprc",
+    (30, _STILL): "libbinder_ndk libselinux",
+    (34, _STILL): "libcom.android.tethering.connectivity_native",
+    (35, _STILL): "libapexsupport libavf libvendorsupport",
 }
 _VNDK_SP = {
     (26, 27): "~graphics.allocator@2.0",
@@ -148,24 +151,24 @@ _VNDK_PRIVATE = {
     (29, 29): "libbinderthreadstate",
 }
 _PUBLIC = {
-    (21, 37): """
+    (21, _STILL): """
         libEGL libGLESv{1_CM,2,3} libOpenMAXAL libOpenSLES libRS libandroid libc libdl libicui18n libicuuc
         libjnigraphics liblog libm libmediandk libstdc++ libwebviewchromium_plat_support libz
     """,
-    (24, 37): "libcamera2ndk libvulkan",
-    (26, 37): "libaaudio libnativewindow libsync",
-    (27, 37): "libneuralnetworks",
-    (29, 37): "libamidi libbinder_ndk",
-    (31, 37): "libicu libnativehelper",
-    (34, 37): "libclang_rt.hwasan-aarch64-android",
+    (24, _STILL): "libcamera2ndk libvulkan",
+    (26, _STILL): "libaaudio libnativewindow libsync",
+    (27, _STILL): "libneuralnetworks",
+    (29, _STILL): "libamidi libbinder_ndk",
+    (31, _STILL): "libicu libnativehelper",
+    (34, _STILL): "libclang_rt.hwasan-aarch64-android",
 }
 _PRIVATE = {
-    (21, 37): """
+    (21, _STILL): """
         libandroid_runtime libbinder libc++ libcrypto libcutils libexpat libgui libhardware libjpeg libmedia libpng
         libsqlite libssl libstagefright libui libutils
     """,
     (21, 30): "libnativehelper",
-    (23, 37): "libbase",
+    (23, _STILL): "libbase",
 }
 _VENDOR_PREFIXES = (
     "libOpenCL", "libGLES_mali", "libPVROCL", "libadsprpc", "libcdsprpc", "libsdsprpc", "libedgetpu_", "libneuron",
