@@ -8,7 +8,7 @@ from enum import StrEnum
 from fnmatch import fnmatchcase
 from typing import NamedTuple
 
-from nsresolve.analysis.findings.model import AuditResult, Finding, Root, RootStatus, Rule, Severity
+from nsresolve.analysis.findings.model import AuditResult, Finding, Root, RootStatus, Rule
 from nsresolve.analysis.gate.baseline import Baseline, Extent, baseline_of
 from nsresolve.analysis.gate.fail_on import FailOn as FailOn
 from nsresolve.analysis.gate.format_1 import Format1View
