@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from nsresolve.analysis.findings.load_records import RuntimeLoads
 from nsresolve.analysis.findings.model import Finding, Root, Severity
+from nsresolve.analysis.gate.baseline_checks import ALL_CHECKS
 from nsresolve.analysis.rules.wording import listed
 
 
@@ -40,6 +41,8 @@ class Baseline(NamedTuple):
     """The key is the finding's id."""
     loads: RuntimeLoads | None = RuntimeLoads()
     """It is None in a baseline of format 1, which was written before run-time loads were followed."""
+    checks: frozenset[str] = ALL_CHECKS
+    """What the release that wrote the baseline looked for."""
 
 
 def baseline_of(findings: Iterable[Finding], roots: Iterable[Root], loads: RuntimeLoads | None = None) -> Baseline:

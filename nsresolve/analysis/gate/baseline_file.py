@@ -10,14 +10,19 @@ from typing import Any
 from nsresolve.analysis.findings.load_records import FoundLoad, LoadId, RuntimeLoads
 from nsresolve.analysis.findings.model import Severity
 from nsresolve.analysis.gate.baseline import Baseline, Extent
+from nsresolve.analysis.gate.baseline_checks import CHECKS_OF_FORMAT
 from nsresolve.base.errors import InputError
 from nsresolve.base.text import check_size, read_user_text
 from nsresolve.config.spelling import did_you_mean
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MAX_SIZE = 512 << 20
 """The size limit of a baseline, for writing and for reading."""
-_KEYS = {1: ("version", "findings"), 2: ("version", "findings", "hal_services", "loads")}
+_KEYS = {
+    1: ("version", "findings"),
+    2: ("version", "findings", "hal_services", "loads"),
+    3: ("version", "checks", "findings", "hal_services", "loads"),
+}
 _LISTS_IN_FINDING = ("files", "roots", "applies_to")
 _REQUIRED_IN_LOAD = ("subject", "arch", "namespace", "path")
 _TYPES_IN_LOAD: dict[str, type] = {
@@ -36,7 +41,13 @@ def baseline_text(baseline: Baseline) -> str:
         lists = {key: sorted(getattr(extent, key)) for key in _LISTS_IN_FINDING if getattr(extent, key)}
         findings[name] = {"severity": extent.severity, **lists}
     loads = baseline.loads or RuntimeLoads()
-    head = json.dumps({"version": FORMAT_VERSION, "findings": findings, "hal_services": loads.hal_services}, indent=2)
+    document = {
+        "version": FORMAT_VERSION,
+        "checks": sorted(baseline.checks),
+        "findings": findings,
+        "hal_services": loads.hal_services,
+    }
+    head = json.dumps(document, indent=2)
     lines = ",".join(f"\n    {json.dumps(_load_entry(load))}" for load in loads.found)
     text = head.removesuffix("\n}") + f',\n  "loads": [{lines}\n  ]\n}}\n'
     check_size(len(text), "the new baseline", MAX_SIZE, "fix the findings that break the most files first")
@@ -93,12 +104,22 @@ def _baseline(document: Any) -> Baseline:
         raise ValueError('not a baseline, as it has no "version" number; --write-baseline makes one')
     if version not in _KEYS:
         advice = "upgrade nsresolve" if version > FORMAT_VERSION else "there is no such version"
-        raise ValueError(f"version {version} is not supported, only 1 and {FORMAT_VERSION}; {advice}")
+        raise ValueError(f"version {version} is not supported, only 1 to {FORMAT_VERSION}; {advice}")
     _check_keys(document, _KEYS[version], "the file")
     if not isinstance(document.get("findings"), dict):
         raise ValueError('"findings" must be an object')
     findings = {name: _extent(entry, f'"{name}"') for name, entry in document["findings"].items()}
-    return Baseline(findings, _runtime_loads(document) if version > 1 else None)
+    checks = CHECKS_OF_FORMAT.get(version) or _checks(document.get("checks"))
+    return Baseline(findings, _runtime_loads(document) if version > 1 else None, checks)
+
+
+def _checks(names: Any) -> frozenset[str]:
+    """A later release may have written more names. A list without the first ones would let every finding pass."""
+    if not isinstance(names, list) or not _are_texts(names):
+        raise ValueError('"checks" must be a list of names')
+    if lacking := CHECKS_OF_FORMAT[2].difference(names):
+        raise ValueError(f'"checks" lacks "{min(lacking)}"; --write-baseline makes a whole baseline')
+    return frozenset(names)
 
 
 def _runtime_loads(document: dict[str, Any]) -> RuntimeLoads:

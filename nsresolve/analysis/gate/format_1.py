@@ -15,7 +15,7 @@ class Format1View:
 
     def visible_extent(self, finding: Finding) -> Extent | None:
         """Return the part of the finding that such a baseline would hold, or None if it would hold nothing."""
-        if finding.is_absent_load or finding.rule is Rule.MISSING_HAL_SERVICE:
+        if finding.is_absent_load:
             return None
         extent = extent_of(finding, self._linked_roots)
         # That release reported much of what follows from a missing module as findings of their own.
