@@ -24,6 +24,7 @@ def merged(findings: Iterable[Finding]) -> Iterator[Finding]:
                 affected=tuple(sorted({path for each in same for path in each.affected})),
                 files=tuple(dict.fromkeys([*first.files, *sorted(path for each in same for path in each.files)])),
                 services=tuple(sorted({name for each in same for name in each.services})),
+                check=first.check if all(each.check for each in same) else None,
             )
         yield first
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import TYPE_CHECKING, NamedTuple
 
+from nsresolve.analysis.findings.rule import Check as Check
 from nsresolve.analysis.findings.rule import Rule as Rule
 from nsresolve.base.notices import Notice
 from nsresolve.runtime.loadmap.roots import RootKind as RootKind
@@ -120,6 +121,8 @@ class Finding:
     page_sizes: tuple[int, ...] = ()
     script: str | None = None
     """For a finding on a service, the line of the init script that defines it, and what starts it."""
+    check: Check | None = field(default=None, repr=False)
+    """The later extension of the rule without which there would be no finding. It is not public."""
 
     @property
     def id(self) -> str:

@@ -5,6 +5,13 @@ from __future__ import annotations
 from enum import StrEnum
 
 
+class Check(StrEnum):
+    """A kind of finding that a rule gained after its release. A baseline that is older does not fail for it."""
+
+    HAL_SERVICE_START = "missing-hal-service:start"
+    """The HAL has a service, but nothing starts that service."""
+
+
 class Rule(StrEnum):
     """The kind of a finding. The values are stable ids, and docs/audit-rules.md has a section for each."""
 

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 from nsresolve.analysis.findings.model import AuditResult, Finding, Root, RootStatus, Rule
 from nsresolve.analysis.gate.baseline import Baseline, Extent, baseline_of
+from nsresolve.analysis.gate.baseline_age import EarlierView, is_outdated
 from nsresolve.analysis.gate.fail_on import FailOn as FailOn
-from nsresolve.analysis.gate.format_1 import Format1View
 from nsresolve.analysis.gate.lost_loads import lost_loads
 from nsresolve.analysis.rules.wording import listed
 from nsresolve.base.notices import Notice
@@ -73,6 +73,8 @@ class Judged(NamedTuple):
     regression: str | None = None
     """Why it is new although the baseline has it."""
     ignore: Ignore | None = None
+    is_unguarded: bool = False
+    """Whether the baseline is older than the check that gives the finding."""
 
 
 @dataclass(frozen=True)
@@ -130,11 +132,12 @@ def review_of(result: AuditResult, policy: Policy, notices: Sequence[Notice] = (
     present = baseline_of(result.findings, result.roots).findings
     judged = [_judge(each, present[each.id], baseline.findings.get(each.id), policy) for each in result.findings]
     acceptable = tuple(each.finding for each in judged if each.state is not FindingState.IGNORED)
-    if baseline.loads is None:
-        judged, notice = _against_format_1(judged, result, baseline)
-        notices = (*notices, notice)
-    elif result.load_index and any(baseline.loads):
-        judged = _with_losses(judged, lost_loads(baseline.loads, result.load_index), policy)
+    view = EarlierView(result, baseline) if is_outdated(baseline) else None
+    if view:
+        judged = [_as_seen_earlier(each, view, baseline) for each in judged]
+        notices = (*notices, view.notice([each.finding.id for each in judged if each.is_unguarded]))
+    if result.load_index and baseline.loads and any(baseline.loads):
+        judged = _with_losses(judged, lost_loads(baseline.loads, result.load_index), policy, view)
         result = replace(result, findings=tuple(each.finding for each in judged))
     stale = tuple(sorted(baseline.findings.keys() - present.keys()))
     unused = tuple(ignore for ignore in policy.ignores if not any(map(ignore.matches, result.findings)))
@@ -151,44 +154,37 @@ def _judge(finding: Finding, extent: Extent | None, before: Extent | None, polic
     return Judged(finding, FindingState.NEW, policy.fail_on.covers(finding.severity), regression)
 
 
-def _with_losses(judged: list[Judged], losses: Iterable[Finding], policy: Policy) -> list[Judged]:
+def _with_losses(
+    judged: list[Judged], losses: Iterable[Finding], policy: Policy, view: EarlierView | None
+) -> list[Judged]:
     """Add the losses, each first within its severity. If a new finding has the same cause, the worse one is kept."""
     by_name: dict[str, list[Finding]] = {}
     for finding in (each.finding for each in judged if each.state is FindingState.NEW):
         for name in {finding.subject, *finding.affected}:
             by_name.setdefault(name, []).append(finding)
     by_id = {each.finding.id: each for each in judged}
+    unguarded = {each.finding.id for each in judged if each.is_unguarded}
     added = []
     for loss in sorted(losses, key=lambda each: each.id):
         names = (loss.subject, basename(loss.subject), *loss.affected)
         same_cause = [finding for name in names for finding in by_name.get(name, ())]
-        if all(finding.severity.rank > loss.severity.rank for finding in same_cause):
+        if view and view.may_predate(loss, same_cause):
+            continue
+        if all(finding.severity.rank > loss.severity.rank or finding.id in unguarded for finding in same_cause):
             added.append(_judge(loss, None, None, policy))
             for finding in (loss, *(each for each in same_cause if each.is_absent_load)):
                 by_id.pop(finding.id, None)
     return sorted([*added, *by_id.values()], key=lambda each: each.finding.severity.rank)
 
 
-def _against_format_1(judged: list[Judged], result: AuditResult, baseline: Baseline) -> tuple[list[Judged], Notice]:
+def _as_seen_earlier(each: Judged, view: EarlierView, baseline: Baseline) -> Judged:
     """An unchanged image must still pass, so what the release that wrote the baseline could not see does not fail."""
-    view = Format1View(result, baseline)
-    revised, unguarded = [], []
-    for each in judged:
-        if each.state is FindingState.NEW:
-            extent, before = view.visible_extent(each.finding), baseline.findings.get(each.finding.id)
-            if before and not (extent and extent.growth_since(before)):
-                each = Judged(each.finding, FindingState.KNOWN)
-            elif extent is None:
-                each = each._replace(fails=False)
-                unguarded.append(each.finding.id)
-        revised.append(each)
-    message = (
-        "the baseline has format 1, which records no run-time loads, so it cannot guard a library that is opened by "
-        "name or a HAL's service; --write-baseline makes one of format 2"
-    )
-    if unguarded:
-        message += f". Until then, these findings do not fail: {listed(unguarded, 3)}"
-    return revised, Notice("baseline-format-1", message)
+    if each.state is not FindingState.NEW:
+        return each
+    extent, before = view.visible_extent(each.finding), baseline.findings.get(each.finding.id)
+    if before and not (extent and extent.growth_since(before)):
+        return Judged(each.finding, FindingState.KNOWN)
+    return each if extent else each._replace(fails=False, is_unguarded=True)
 
 
 def _upkeep(stale: Sequence[str], unused: Sequence[Ignore]) -> list[Notice]:

@@ -7,6 +7,7 @@ import pytest
 import nsresolve
 from fixtures.audits import HAL_IMPL, HAL_MODULE, HAL_SCRIPT, HAL_SERVICE, add_light_hal, hal_manifest, validate
 from nsresolve.analysis.gate.baseline import Baseline
+from nsresolve.analysis.gate.baseline_checks import CHECKS_OF_FORMAT
 from nsresolve.analysis.gate.baseline_file import baseline_text, read_baseline
 from nsresolve.analysis.gate.review import FailOn, Ignore, Policy, review_of
 from nsresolve.config.model import Origin
@@ -167,7 +168,7 @@ def test_the_loads_are_stored_one_on_a_line(device, tmp_path):
 
 
 def test_format_1_says_what_it_cannot_guard_and_still_guards_the_rest(device):
-    old = Baseline({}, None)
+    old = Baseline({}, None, CHECKS_OF_FORMAT[1])
     unguarded = review(device, old, HAL_SCRIPT)
     assert (unguarded.status, unguarded.notices[0].code) == ("ok", "baseline-format-1")
     assert unguarded.notices[0].message.endswith("do not fail: missing-hal-service:android.hardware.light")
