@@ -21,6 +21,8 @@ class Cause(StrEnum):
     MISSING_VERSION = "missing-version"
     REJECTED_ELF = "rejected-elf"
     PAGE_SIZE = "page-size"
+    MISSING_ENTRY_POINT = "missing-entry-point"
+    """dlopen succeeds, and dlsym does not find the symbol that the library's loader needs."""
     NOT_LOADED = "not-loaded"
     """The library was not loaded yet, and the caller passed RTLD_NOLOAD."""
     BAD_ARGUMENT = "bad-argument"
@@ -154,7 +156,7 @@ class Fault(NamedTuple):
 
     def call_line(self, function: str | None = "dlopen") -> str:
         """Return the text that dlerror() gives after a call of `function`."""
-        if self.fatal or self.cause is Cause.UNKNOWN:
+        if self.fatal or self.cause in (Cause.UNKNOWN, Cause.MISSING_ENTRY_POINT):
             return self.message
         return _cut(f"{function} failed: {self.message}" if function else self.message, _DLERROR_BUFFER)
 
