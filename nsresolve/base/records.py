@@ -37,6 +37,11 @@ def unpack(data: bytes, kind: type[T]) -> T:
     return record
 
 
+def unpack_plain(data: bytes) -> Any:
+    """Undo `pack` for a part of a record that was read whole, and so is known to be intact."""
+    return _Reader(io.BytesIO(data)).load()
+
+
 class _Reader(pickle.Unpickler):
     def find_class(self, module: str, name: str) -> Any:
         if (module, name) not in _classes:

@@ -16,7 +16,7 @@ MAX_WHOLE_FILE = 4 << 20
 """A larger ELF file is mostly code and data that the linker never looks at, so only its tables and its
 strings are hashed."""
 _WHOLE, _TABLES = "=", "~"
-_STEP = 256 << 10  # small enough to stay in the processor's cache
+_STEP = 120 << 10  # it stays in the processor's cache, and the allocator maps no new pages for it
 
 
 def whole_file_key(blob: Blob) -> str:

@@ -33,12 +33,13 @@ def is_vendor_file(image: Image, path: str) -> bool:
 
 def has_library_name(path: str) -> bool:
     """Tell whether a path ends in `.so`, with or without a version after it."""
-    return _LIBRARY_NAME.search(path) is not None
+    return path.endswith(".so") or (".so." in path and _LIBRARY_NAME.search(path) is not None)
 
 
 def has_program_path(path: str) -> bool:
     """Tell whether a path is where programs are kept, and is not named as a library is."""
-    return _IN_BIN.search(path) is not None and not has_library_name(path)
+    may_match = "bin/" in path or path.startswith("/data/")  # this is asked of every file, and spares most the search
+    return may_match and _IN_BIN.search(path) is not None and not has_library_name(path)
 
 
 def is_program_layout(layout: Layout, path: str) -> bool:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 
 from nsresolve.linker.cache.closures import ClosureCache
 from nsresolve.linker.cache.graph import ClosureGraph, Distances
@@ -10,6 +10,7 @@ from nsresolve.linker.cache.results import PathFromRoot, Results, RootTasks, wit
 from nsresolve.linker.faults import Cause, Fault, RequestStep
 from nsresolve.linker.linker import Linker
 from nsresolve.linker.load.dlopen import try_dlopen
+from nsresolve.linker.load.request import Request
 from nsresolve.linker.load.startup import empty_process, new_executable, start_process
 from nsresolve.linker.load.steps import executable_fault
 from nsresolve.linker.namespaces.namespace import Namespace, SharedObject
@@ -27,6 +28,7 @@ class Survey:
         self._linker = linker
         self._caches: dict[ProcessState, ClosureCache] = {}
         self._empty_processes: dict[Setup, ProcessState] = {}
+        self._started: dict[Hashable, Request] = {}
 
     def start(self, programs: Sequence[tuple[str, ObjectFile, Mapping[str, str]]]) -> Results:
         """Start each program, which is given as its argv[0], its file and its environment."""
@@ -46,7 +48,10 @@ class Survey:
                 results.tasks[index] = RootTasks(cache.graph.tasks[nodes[index]], cache.graph.tasks, nodes[index].path)
         for index in self._unanswered(len(programs), answered):
             argv0, file, env = programs[index]
-            results.add_request(index, start_process(self._linker, file, argv0, env, keep_going=True))
+            key = argv0, file, *env.items()
+            if key not in self._started:  # a program is started as a root, and again as a host
+                self._started[key] = start_process(self._linker, file, argv0, env, keep_going=True)
+            results.add_request(index, self._started[key])
         results.finish()
         return results
 

@@ -7,13 +7,13 @@ from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
-from nsresolve.base.records import pack, unpack
 from nsresolve.elf import constants as c
 from nsresolve.elf.file import CorruptElfError, ElfFile
 from nsresolve.elf.hash_tables import gnu_hash
 from nsresolve.elf.layout import Layout, Names
 from nsresolve.linker.facts.code import NO_CODE_FACTS, CodeFacts, read_code_facts
 from nsresolve.linker.facts.imports import Imports, imports_of
+from nsresolve.linker.facts.packing import PlainImports, imports_from, pack_layout, plain_imports, unpack_layout
 from nsresolve.storage.tree import Node
 
 CFI_CHECK = b"__cfi_check"
@@ -45,11 +45,11 @@ class FileFacts:
         """`read` is given the layout if that is known. Without a `node`, the file has no strings to read."""
         self._read, self._node = read, node
         self._packed_layout: bytes | None = None
-        self._packed_imports: bytes | None = None
+        self._plain_imports: PlainImports | None = None
         if record is None:
             self._head = _head_of(self.elf.layout)
         else:
-            self._head, self._packed_layout, self._packed_imports, self.may_have_cfi_check, code = record
+            self._head, self._packed_layout, self._plain_imports, self.may_have_cfi_check, code = record
             self.code = CodeFacts(*code) if code else NO_CODE_FACTS
         self.is_empty, self.arch, self.interpreter, discovered, names, self.version_files, *flags = self._head
         self.flags_1, self.symbolic, self.has_preinit, self.has_tls = flags
@@ -64,7 +64,7 @@ class FileFacts:
     @cached_property
     def layout(self) -> Layout:
         """The headers and the dynamic entries, on which the linker's checks are made."""
-        return unpack(self._packed_layout, Layout) if self._packed_layout else self.elf.layout
+        return unpack_layout(self._packed_layout) if self._packed_layout else self.elf.layout
 
     @property
     def unreadable(self) -> str | None:
@@ -74,8 +74,8 @@ class FileFacts:
     @cached_property
     def imports(self) -> Imports:
         """The symbols that the file may need from others. Raises CorruptElfError."""
-        if self._packed_imports:
-            return unpack(self._packed_imports, Imports)
+        if self._plain_imports:
+            return imports_from(self._plain_imports)
         arch = self.layout.arch
         return imports_of(self.elf, arch) if arch else Imports((), ())
 
@@ -93,9 +93,9 @@ class FileFacts:
         """Read every fact, and return them as plain data. Raises InputError."""
         imports, may_have_cfi_check = None, True
         with suppress(CorruptElfError):  # the link of the file reads its tables again, and reports this
-            imports, may_have_cfi_check = pack(self.imports), self.may_have_cfi_check
+            imports, may_have_cfi_check = plain_imports(self.imports), self.may_have_cfi_check
         code = tuple(self.code) if any(self.code) else None
-        return self._head, pack(self.layout), imports, may_have_cfi_check, code
+        return self._head, pack_layout(self.layout), imports, may_have_cfi_check, code
 
 
 def _head_of(layout: Layout) -> tuple[Any, ...]:

@@ -32,6 +32,8 @@ _log = logging.getLogger(__name__)
 
 Progress = Callable[[str, float], None]
 """Is called with a description of the current step, and the fraction of the work that is done."""
+_FACTS_WORTH_SAVING = 100
+"""To read one file in so many again takes less time than to store the facts of all."""
 
 
 def load_map(image: Image, jobs: int = 1, progress: Progress | None = None) -> LoadMap:
@@ -85,7 +87,7 @@ class MapBuild:
         self._series, self._jobs, self.progress = series, jobs, progress
         self.image = image
         """A copy of the image that no other question has touched."""
-        self._has_new_facts = False
+        self._new_facts = 0
 
     @cached_property
     def snapshot(self) -> Snapshot | None:
@@ -161,7 +163,7 @@ class MapBuild:
             self.use_stored_facts()
         known, step = len(self.image.facts.records), f"reading {len(code) + len(others):,} files"
         read_files(self.image, code, others, self._jobs, lambda share: self.progress(step, 0.5 * share))
-        self._has_new_facts |= len(self.image.facts.records) > known
+        self._new_facts += len(self.image.facts.records) - known
 
     def _built(self, stored: StoredMap | None) -> LoadMap:
         image, snapshot = self.image, self.snapshot
@@ -213,7 +215,7 @@ class MapBuild:
             return
         if indexes := image.device.apex_indexes:
             indexes.save()
-        if self._has_new_facts:
+        if self._new_facts > len(series.records) // _FACTS_WORTH_SAVING:
             series.cache.save(
                 StoredFacts(pruned(series.records, {image.store.content_key(each.node) for each in self._code_files}))
             )

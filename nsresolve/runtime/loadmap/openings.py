@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 from nsresolve.linker import Chain, basename
@@ -68,19 +68,29 @@ def openings_of(followed: Iterable[HostLoads]) -> list[Opening]:
             key = outcome.load, loads.section, outcome.path, outcome.faults, bool(outcome.brought_in), failing_host
             if key not in best or _preference(outcome) < _preference(best[key][0]):
                 best[key] = outcome, position, loads
-    return [
-        Opening(outcome, loads.section, loads.starts, tuple(_leading_to(position, loads))[::-1])
-        for outcome, position, loads in best.values()
-    ]
+    bringers: dict[int, dict[str, list[int]]] = {}
+    openings = []
+    for outcome, position, loads in best.values():
+        earlier: tuple[LoadOutcome, ...] = ()
+        if outcome.after and (outcome.path is not None or outcome.declared):
+            if id(loads) not in bringers:
+                bringers[id(loads)] = _positions_by_file(loads)
+            earlier = tuple(_leading_to(position, loads, bringers[id(loads)]))[::-1]
+        openings.append(Opening(outcome, loads.section, loads.starts, earlier))
+    return openings
 
 
-def _leading_to(position: int, loads: HostLoads) -> Iterator[LoadOutcome]:
+def _positions_by_file(loads: HostLoads) -> dict[str, list[int]]:
+    """Return, for each file, the positions of the outcomes that bring it into the host."""
+    positions: dict[str, list[int]] = {}
+    for position, outcome in enumerate(loads.outcomes):
+        for path in outcome.brought_in:
+            positions.setdefault(path, []).append(position)
+    return positions
+
+
+def _leading_to(position: int, loads: HostLoads, bringers: Mapping[str, list[int]]) -> Iterator[LoadOutcome]:
     """Yield the loads that bring the caller of this outcome into the host, the last one first."""
-    outcome = loads.outcomes[position]
-    if not outcome.after or (outcome.path is None and not outcome.declared):
-        return
-    caller = outcome.load.caller
-    for earlier in reversed(loads.outcomes[:position]):
-        if caller in earlier.brought_in:
-            yield earlier
-            caller = earlier.load.caller
+    while earlier := [each for each in bringers.get(loads.outcomes[position].load.caller or "", ()) if each < position]:
+        position = earlier[-1]
+        yield loads.outcomes[position]

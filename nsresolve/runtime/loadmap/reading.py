@@ -9,9 +9,11 @@ from nsresolve.base.errors import InputError
 from nsresolve.device.content_keys import MAX_WHOLE_FILE, content_key
 from nsresolve.linker import FactRecord, Image, read_record
 from nsresolve.runtime.loadmap import pool
+from nsresolve.storage.blobs import Slice
 from nsresolve.storage.filesystem import Entry
-from nsresolve.storage.memory import MemoryFile
-from nsresolve.storage.tree import Node
+from nsresolve.storage.filesystems.folder import HostNode
+from nsresolve.storage.memory import MemoryBlob
+from nsresolve.storage.tree import Blob, Kind, Node
 
 _Wanted = tuple[str, bool]
 """A path, and whether the file is code, whose facts are needed."""
@@ -59,16 +61,24 @@ class _Reader:
         if entry is None:
             return None, None
         try:
-            node = _in_memory(entry.node)
-            key = content_key(node)
-            return key, read_record(node) if is_code and key not in self._known else None
+            with entry.node.open() as blob:
+                node = _OpenFile(entry.node, blob)
+                key = content_key(node)
+                return key, read_record(node) if is_code and key not in self._known else None
         except InputError:
             return None, None
 
 
-def _in_memory(node: Node) -> Node:
-    """Read a small file once, since it is hashed whole, and each read of a compressed image unpacks it again."""
-    with node.open() as blob:
-        if blob.size > MAX_WHOLE_FILE or not getattr(node, "is_whole", True):
-            return node
-        return MemoryFile(blob.read(0, blob.size), blob.name)
+class _OpenFile(Node):
+    """A file that is opened once for its hash and for all of its facts."""
+
+    kind = Kind.FILE
+
+    def __init__(self, node: Node, blob: Blob) -> None:
+        self.is_whole = getattr(node, "is_whole", True)
+        self._blob: Blob = Slice(blob, 0, blob.size, blob.name)  # closing a slice leaves the file open
+        if self.is_whole and blob.size <= MAX_WHOLE_FILE and not isinstance(node, HostNode):
+            self._blob = MemoryBlob(blob.read(0, blob.size), blob.name)  # each read of an image may unpack it again
+
+    def open(self) -> Blob:
+        return self._blob
