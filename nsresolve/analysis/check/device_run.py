@@ -57,7 +57,7 @@ class DeviceRun:
         self.findings += built_for_newer_level(devices, app, target.abi, min_sdk_phrase)
         self.findings += new_symbols_of_programs(devices, app, target.abi, min_sdk_phrase)
         self.findings += packing.bundle_alignment_findings(
-            app, target.abi, devices.package.zip_alignment, target.page_size
+            app, target.abi, app.apks[0].details.zip_alignment, target.page_size
         )
         if app.abis:
             self._load_with_repairs(image, app)

@@ -188,7 +188,7 @@ class _PackageCheck:
         if package.provided:
             add("app-provided", f"the app is assumed to provide {', '.join(package.provided)}")
         is_stored = package.kind is PackageKind.AAB and not package.apks[0].manifest.extract_native_libs
-        if is_stored and package.zip_alignment is None:
+        if is_stored and package.apks[0].details.zip_alignment is None:
             add(
                 "bundle-alignment", f"{package.name} does not say how its APKs will be aligned, so that was not checked"
             )

@@ -5,12 +5,13 @@ from __future__ import annotations
 import re
 import struct
 from collections.abc import Iterable, Iterator
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 from nsresolve.base.errors import InputError
 from nsresolve.device.changes import PushedFile
 from nsresolve.device.discovery.lfs import LFS_ADVICE, is_lfs_file
+from nsresolve.device.packages.java_code import DexFiles, dex_members
 from nsresolve.device.packages.kinds import PackageKind
 from nsresolve.device.packages.manifest import MANIFEST_NAME, Manifest, read_manifest
 from nsresolve.device.views import node_at
@@ -38,12 +39,24 @@ class NativeFile(NamedTuple):
     """In a wheel this is a relative path."""
     content: Node
     source: str = ""
-    """Its path on the host, if it is not inside an archive."""
+    """Its path on the host, or that of the archive that holds it, where several inputs make up one package."""
 
     @property
     def member_name(self) -> str:
         """Its name in an APK."""
         return f"lib/{self.abi}/{self.name}"
+
+
+class Details(NamedTuple):
+    """What the rules need to know about an APK besides its manifest and its native files."""
+
+    dex: DexFiles = DexFiles()
+    zip_alignment: int | None = None
+    """For an app bundle: how the libraries will be aligned in its APKs, if that is known and they are stored."""
+    python_tags: tuple[str, ...] = ()
+    """For a wheel: its interpreter and its ABI, such as `cp313-abi3`."""
+    displaced: tuple[NativeFile, ...] = ()
+    """Where several inputs make up one app: the files that differ from another of the same name, which is packed."""
 
 
 class Apk:
@@ -55,6 +68,7 @@ class Apk:
         self.files = tuple(files)
         """Everything in the folders of ABIs, including programs and scripts."""
         self.libraries = tuple(file for file in self.files if kind is PackageKind.LIBRARY or is_library_name(file.name))
+        self.details = Details()
         self.archive: ZipArchive | None = None
         """It is kept open only if there are native files in it."""
 
@@ -74,7 +88,7 @@ class Apk:
     def with_manifest(self, manifest: Manifest, name: str | None = None) -> Apk:
         """Return a copy that has another manifest, and optionally another name."""
         copy = Apk(self.node, name or self.name, self.files, self.kind)
-        copy.manifest = manifest
+        copy.manifest, copy.details = manifest, self.details
         return copy
 
     def _read_manifest(self, archive: ZipArchive) -> Manifest:
@@ -87,47 +101,58 @@ class Apk:
 class _UnbuiltFile(MemoryFile):
     """An empty zip that remembers what the APK would hold."""
 
-    def __init__(self, package_kind: PackageKind, manifest: Manifest, files: tuple[NativeFile, ...]) -> None:
+    def __init__(self, kind: PackageKind, manifest: Manifest, files: tuple[NativeFile, ...], details: Details) -> None:
         super().__init__(_EMPTY_ZIP)
-        self.package_kind, self.manifest, self.files = package_kind, manifest, files
+        self.package_kind, self.manifest, self.files, self.details = kind, manifest, files, details
 
 
-def unbuilt_apk(name: str, kind: PackageKind, manifest: Manifest, files: Iterable[NativeFile]) -> Apk:
+def unbuilt_apk(
+    name: str, kind: PackageKind, manifest: Manifest, files: Iterable[NativeFile], details: Details | None = None
+) -> Apk:
     """Stand in for the APK that a build would make from a package of another kind."""
-    return read_apk(_UnbuiltFile(kind, manifest, tuple(files)), name)
+    return read_apk(_UnbuiltFile(kind, manifest, tuple(files), details or Details()), name)
 
 
 def read_apk(node: Node, name: str) -> Apk:
     """Read an APK, or raise InputError if the file is not a zip. `name` is how messages refer to it."""
     content = node.inner if isinstance(node, PushedFile) else node
     if isinstance(content, _UnbuiltFile):
-        return Apk(node, name, content.files, content.package_kind).with_manifest(content.manifest)
+        apk = Apk(node, name, content.files, content.package_kind)
+        apk.manifest, apk.details = content.manifest, content.details
+        return apk
     if is_lfs_file(node):
         raise InputError(f"{name}: it is a Git LFS pointer; {LFS_ADVICE}")
     blob = node.open()
-    if _may_hold_libraries(blob):
+    if may_have_member(blob, b"lib/"):
         apk = apk_in(ZipArchive(blob, node.stamp), node, name)
         if apk.files:
             return apk
     blob.close()
-    return Apk(node, name, ())
+    apk = Apk(node, name, ())
+    apk.details = Details(DexFiles(partial(_dex_of, node)))
+    return apk
+
+
+def _dex_of(node: Node) -> Iterator[ZipMember]:
+    with node.open() as blob:
+        yield from dex_members(ZipArchive(blob))
 
 
 def apk_in(archive: ZipArchive, node: Node, name: str) -> Apk:
     """Read an APK whose archive is already open."""
     apk = Apk(node, name, native_files(archive, "lib"))
-    apk.archive = archive
+    apk.archive, apk.details = archive, Details(DexFiles(partial(dex_members, archive)))
     return apk
 
 
-def _may_hold_libraries(blob: Blob) -> bool:
+def may_have_member(blob: Blob, part_of_name: bytes) -> bool:
     """Search the raw directory, which is much faster than listing the thousands of members that most APKs have."""
     end = blob.read(max(0, blob.size - _ZIP_END.size), _ZIP_END.size)
     if len(end) < _ZIP_END.size:
         return True
     magic, size, offset = _ZIP_END.unpack(end)
     is_plain = magic == _ZIP_END_MAGIC and offset + size + len(end) == blob.size and size <= _MAX_SEARCHED_DIRECTORY
-    return not is_plain or b"lib/" in blob.read(offset, size)
+    return not is_plain or part_of_name in blob.read(offset, size)
 
 
 def native_files(archive: ZipArchive, folder: str) -> Iterator[NativeFile]:

@@ -8,7 +8,8 @@ from nsresolve.base.errors import InputError
 from nsresolve.base.protobuf import Message
 from nsresolve.base.text import check_size
 from nsresolve.device.packages import proto_xml
-from nsresolve.device.packages.apk import native_files, unbuilt_apk
+from nsresolve.device.packages.apk import Details, native_files, unbuilt_apk
+from nsresolve.device.packages.java_code import DexFiles, dex_members
 from nsresolve.device.packages.kinds import PackageKind
 from nsresolve.device.packages.manifest import MANIFEST_NAME, read_manifest
 from nsresolve.device.packages.package import Package
@@ -32,16 +33,19 @@ def read_bundle(archive: ZipArchive, name: str) -> Package:
         raise InputError(f"{name}: the app bundle is damaged: it has no {BASE_MANIFEST}")
     is_stored, alignment = _library_packing(archive, name)
     apks = []
-    for module in sorted(archive.root.children(), key=lambda module: module != "base"):
+    modules = sorted(archive.root.children(), key=lambda module: module != "base")
+    dex = DexFiles(lambda: (member for module in modules for member in dex_members(archive, f"{module}/dex/")))
+    details = Details(dex, alignment if is_stored else None)
+    for module in modules:
         member = archive.member(f"{module}/manifest/{MANIFEST_NAME}")
         files = list(native_files(archive, f"{module}/lib"))
         if member and (files or module == "base"):
             manifest = read_manifest(member, name, proto_xml.elements)
             manifest = manifest._replace(split=None if module == "base" else module, extract_native_libs=not is_stored)
-            apks.append(unbuilt_apk(name, PackageKind.AAB, manifest, files))
+            apks.append(unbuilt_apk(name, PackageKind.AAB, manifest, files, details))
     states_level = apks[0].manifest.min_sdk > 1
     min_sdk = apks[0].manifest.min_sdk if states_level else None
-    return Package(name, PackageKind.AAB, tuple(apks), min_sdk, alignment if is_stored else None)
+    return Package(name, PackageKind.AAB, tuple(apks), min_sdk)
 
 
 def _library_packing(archive: ZipArchive, name: str) -> tuple[bool, int | None]:

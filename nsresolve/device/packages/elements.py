@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-MAX_DEPTH = 2
-"""Nothing that matters here is nested deeper than `<manifest><application><uses-native-library>`."""
-TAGS = frozenset(("manifest", "uses-sdk", "application", "uses-native-library"))
+MAX_DEPTH = 5
+"""Nothing that matters here is nested deeper than the conditions on the delivery of a bundle's module."""
+TAGS = frozenset(("manifest", "uses-sdk", "application", "uses-native-library", "module", "min-sdk", "max-sdk"))
 """The elements whose attributes are read."""
 RESOURCE_IDS = {
     "name": 0x01010003,
@@ -17,6 +17,8 @@ RESOURCE_IDS = {
     "multiArch": 0x0101048E,
     "extractNativeLibs": 0x010104EA,
     "use32bitAbi": 0x01010515,
+    "isSplitRequired": 0x01010591,
+    "requiredSplitTypes": 0x0101064E,
 }
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from nsresolve.base.errors import InputError
@@ -14,8 +14,18 @@ from nsresolve.storage.tree import Node
 MANIFEST_NAME = "AndroidManifest.xml"
 DEVELOPMENT_SDK = 10000
 """The API level of an app that names a release by its code name."""
+_CONDITION_DEPTH = 5  # <manifest><module><delivery><install-time><conditions><min-sdk>
 
 ElementReader = Callable[[bytes], Iterator[Element]]
+
+
+class Delivery(NamedTuple):
+    """When Google Play installs a feature module of a bundle."""
+
+    first_level: int = 1
+    last_level: int = DEVELOPMENT_SDK
+    is_optional: bool = False
+    """Whether a device of these levels can have the app without the module."""
 
 
 class Manifest(NamedTuple):
@@ -35,6 +45,8 @@ class Manifest(NamedTuple):
     unresolved: tuple[str, ...] = ()
     """The attributes that refer to resources. Resources are not read, so these have their default values."""
     debuggable: bool = False
+    requires_splits: bool = False
+    delivery: Delivery = Delivery()
 
 
 def read_manifest(file: Node, package_name: str, reader: ElementReader = binary_xml.elements) -> Manifest:
@@ -56,7 +68,7 @@ def parse_manifest(data: bytes, reader: ElementReader = binary_xml.elements) -> 
     if root is None or not isinstance(package, str):
         raise ValueError("it names no package")
     sdk = application = parent = None
-    uses = []
+    uses, module = [], []
     for element in found:
         if element.depth == 1:
             parent = element
@@ -64,8 +76,10 @@ def parse_manifest(data: bytes, reader: ElementReader = binary_xml.elements) -> 
                 sdk = element  # Android uses the last one
             elif element.tag == "application":
                 application = application or element
-        elif element.tag == "uses-native-library" and parent is application:
+        elif element.tag == "uses-native-library" and element.depth == 2 and parent is application:
             uses.append(element)
+        if parent and parent.tag == "module":
+            module.append(element)
 
     values = _Values()
     libraries: dict[str, bool] = {}
@@ -85,6 +99,24 @@ def parse_manifest(data: bytes, reader: ElementReader = binary_xml.elements) -> 
         use_32bit_abi=values.flag(application, "use32bitAbi", False),
         debuggable=values.flag(application, "debuggable", False),
         unresolved=tuple(values.unresolved),
+        requires_splits=values.flag(application, "isSplitRequired", False)
+        or bool(values.get(root, "requiredSplitTypes")),
+        delivery=_delivery(module),
+    )
+
+
+def _delivery(module: Sequence[Element]) -> Delivery:
+    """`module` is the element `<dist:module>` with all that it holds."""
+    attributes = {element.tag: element.attributes for element in module}
+    conditions = {element.tag for element in module if element.depth == _CONDITION_DEPTH}
+    is_on_demand = "on-demand" in attributes or attributes.get("module", {}).get("onDemand") in (1, "true")
+    if is_on_demand:  # the app can ask for the module wherever the conditions keep it from being installed
+        return Delivery(is_optional="install-time" not in attributes or bool(conditions))
+    first, last = (attributes.get(tag, {}).get("value") for tag in ("min-sdk", "max-sdk"))
+    return Delivery(
+        first if isinstance(first, int) else 1,
+        last if isinstance(last, int) else DEVELOPMENT_SDK,
+        bool(conditions - {"min-sdk", "max-sdk"}),
     )
 
 

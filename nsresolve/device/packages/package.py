@@ -8,6 +8,7 @@ from typing import NamedTuple
 from nsresolve.base.errors import InputError
 from nsresolve.device.packages.apk import Apk, NativeFile
 from nsresolve.device.packages.kinds import PackageKind
+from nsresolve.device.packages.manifest import Manifest
 
 
 class Package(NamedTuple):
@@ -20,8 +21,6 @@ class Package(NamedTuple):
     """The base and its splits. An APK set may hold several variants of each."""
     min_sdk: int | None
     """None if the package does not state it."""
-    zip_alignment: int | None = None
-    """For an app bundle: how the libraries will be aligned in its APKs, if that is known and they are stored."""
     provided: tuple[str, ...] = ()
     """The libraries that the app must have for a package of this kind, such as Python's for a wheel."""
 
@@ -49,9 +48,13 @@ class Package(NamedTuple):
             return level if level <= api else -level
 
         base, *splits = in_order(list({apk.manifest.split: apk for apk in sorted(self.apks, key=preference)}.values()))
-        if self.kind is PackageKind.AAB:  # a feature module is not delivered below its own minSdk
-            splits = [apk for apk in splits if apk.manifest.min_sdk <= max(api, base.manifest.min_sdk)]
+        if self.kind is PackageKind.AAB:
+            splits = [apk for apk in splits if _is_delivered(apk.manifest, max(api, base.manifest.min_sdk))]
         return [base, *splits]
+
+
+def _is_delivered(module: Manifest, level: int) -> bool:
+    return max(module.min_sdk, module.delivery.first_level) <= level <= module.delivery.last_level
 
 
 def in_order(apks: Sequence[Apk]) -> list[Apk]:

@@ -109,7 +109,8 @@ def test_a_feature_module_comes_from_its_own_min_sdk(write):
     ],
 )
 def test_the_alignment_that_a_bundle_asks_for(write, config, alignment):
-    assert read_one_app([write("a.aab", build_aab(MANIFEST, {}, config))]).zip_alignment == alignment
+    (base,) = read_one_app([write("a.aab", build_aab(MANIFEST, {}, config))]).apks
+    assert base.details.zip_alignment == alignment
 
 
 @pytest.mark.parametrize(
