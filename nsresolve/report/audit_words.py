@@ -54,6 +54,7 @@ def verdict(review: Review) -> Span:
     counts = severity_counts(review.findings(FindingState.NEW), "" if review.policy.baseline is None else "new")
     if review.unknown:
         counts += f"; {plural(len(review.unknown), 'root')} could not be checked"
+    counts += scope_phrase(review.result.only)
     if review.status is ReviewStatus.FAILED:
         return Span(f"Failed: {counts}", "bad")
     if review.status is ReviewStatus.UNKNOWN or (review.unknown and review.result.checked_nothing):
@@ -61,6 +62,11 @@ def verdict(review: Review) -> Span:
     if review.policy.fail_on is FailOn.NEVER:
         return Span(f"Found: {counts}", "bold")
     return Span(f"Passed: {counts}", "good")
+
+
+def scope_phrase(only: Sequence[str]) -> str:
+    """Return the words that a verdict ends with if it is not about the whole device."""
+    return f" (only {', '.join(only)})" if only else ""
 
 
 def set_aside(review: Review) -> str:

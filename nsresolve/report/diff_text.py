@@ -7,7 +7,7 @@ from typing import TypeVar
 
 from nsresolve.analysis.findings.model import Landing, Root
 from nsresolve.analysis.gate.diff import DiffResult, Move
-from nsresolve.report.audit_words import severity_counts
+from nsresolve.report.audit_words import scope_phrase, severity_counts
 from nsresolve.report.findings_text import FEW, headline, write_findings
 from nsresolve.report.page import Page, Span, abridged, plural
 
@@ -71,7 +71,10 @@ def _summary(result: DiffResult, page: Page) -> None:
         rows.append(("Unknown", f"{plural(len(result.unknown), 'root')} could not be compared"))
     page.table(rows)
     page.gap()
+    scope = scope_phrase(result.only)
     if result.broke:
-        page.line(Span("Something broke.", "bad"))
+        page.line(Span(f"Something broke{scope}.", "bad"))
+    elif result.ok:
+        page.line(Span(f"Nothing broke{scope}.", "good"))
     else:
-        page.line(Span("Nothing broke.", "good") if result.ok else Span("Nothing is known to have broken.", "warn"))
+        page.line(Span(f"Nothing is known to have broken{scope}.", "warn"))
