@@ -8,21 +8,25 @@ from nsresolve.analysis.question import Apks
 from nsresolve.base.errors import InputError
 from nsresolve.linker import Image
 from nsresolve.runtime.loadmap.maps import Progress
+from nsresolve.runtime.loadmap.scope import Only
 
 
 def audit(
-    image: Image | None = None, *, app: Apks = (), jobs: int = 1, progress: Progress | None = None
+    image: Image | None = None, *, app: Apks = (), only: Only = (), jobs: int = 1, progress: Progress | None = None
 ) -> AuditResult:
     """Check everything in the image, or one app on it. Without an image, the app is checked with 4 KB pages
     on each API level from its minSdk up.
 
+    `only` limits the audit of an image to partitions or path globs, such as `vendor` or `/vendor/lib64/libcam*`.
     `jobs` is the number of processes that share the work. The result is the same for any number.
     """
     check_jobs(jobs)
+    if only and app:
+        raise InputError("--only limits the audit of a whole image, and cannot be used with an app")
     if image is None:
         if not app:
             raise InputError("there is nothing to audit: give an image, an app, or both")
         from nsresolve.analysis.check.run import check
 
         return check(app, page_size=4096)
-    return AuditedImage(image, app=app, jobs=jobs, progress=progress).result
+    return AuditedImage(image, app=app, only=only, jobs=jobs, progress=progress).result

@@ -63,6 +63,7 @@ DOUBTS = {
     "repeated-partition": "The input has one partition twice, and one copy was read.",
     "replay-limit": "Only the first failures of the log were replayed.",
     "root-module": "A Magisk or KernelSU module is among the inputs.",
+    "scope-unmatched": "No file is in a partition or a glob that --only names.",
     "search-lfs": "Files that are Git LFS pointers were not searched.",
     "search-partial": "The device has more files than were searched.",
     "search-profile": "A profile holds no strings, so its files were not searched.",

@@ -5,7 +5,7 @@ import typer
 
 from nsresolve.base.errors import InputError
 from nsresolve.cli import output
-from nsresolve.cli.gate import GATE, Jobs
+from nsresolve.cli.gate import GATE, Jobs, OnlyOption
 from nsresolve.cli.headings import Heading
 from nsresolve.cli.image_options import ImageOptions, with_image_options
 from nsresolve.cli.progress import progress_bar
@@ -28,6 +28,7 @@ def command(
     ] = None,
     old: Annotated[list[str] | None, _side_option("old")] = None,
     new: Annotated[list[str] | None, _side_option("new")] = None,
+    only: OnlyOption = None,
     everything: Annotated[
         bool, typer.Option("--all", "-a", help="List every change in full.", rich_help_panel=Heading.OUTPUT)
     ] = False,
@@ -55,7 +56,7 @@ def command(
     choose_sides = _sides_with_phone if options.uses_adb else _sides
     before, after = choose_sides(options, images or (), old or (), new or ())
     with progress_bar() as progress:
-        result = diff(before.open(), after.open(), jobs=jobs or available_cores(), progress=progress)
+        result = diff(before.open(), after.open(), only=only or (), jobs=jobs or available_cores(), progress=progress)
     status = result.status(allow_unknown)
     output.write_notices(result.notices)
     if form is output.Format.JSON:

@@ -42,6 +42,16 @@ Jobs = Annotated[
     ),
 ]
 
+OnlyOption = Annotated[
+    list[str] | None,
+    _option(
+        Heading.IMAGE,
+        "--only",
+        metavar="PARTITION|GLOB",
+        help="Limit the work to these files, such as vendor or '/vendor/lib64/libcam*'. Can be repeated.",
+    ),
+]
+
 
 class GateOptions(NamedTuple):
     """The options of a gate, as the command line gives them."""
@@ -120,7 +130,8 @@ class Gate:
         review = review_of(result, self._policy, self._notices)
         output.write_notices(review.notices)
         if result.checked_nothing and not review.unknown:
-            raise InputError("nothing was checked: the input has no program or library that the linker would load")
+            where = f"--only {','.join(result.only)}" if result.only else "the input"
+            raise InputError(f"nothing was checked: {where} has no program or library that the linker would load")
         for report in self._reports:
             write_report(report, review, image, self._options.everything)
         if result.checked_nothing:
@@ -144,6 +155,8 @@ def _write_baseline(file: str, review: Review) -> None:
     counts = plural(len(baseline.findings), "finding")
     if baseline.loads and baseline.loads.found:
         counts += f" and {plural(len(baseline.loads.found), 'run-time load')}"
+    if review.result.only:
+        counts += f", for {', '.join(review.result.only)} alone"
     write_remark(f"{file}: wrote a baseline of {counts}")
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 from nsresolve.analysis.audit.apps import load_app
+from nsresolve.analysis.audit.in_scope import ScopedMap, unmatched_notices
 from nsresolve.analysis.audit.lost_files import with_lost_file_note, without_source_built
 from nsresolve.analysis.audit.side_files import SideFiles
 from nsresolve.analysis.findings.load_index import index_loads
@@ -26,6 +27,7 @@ from nsresolve.runtime.apps.installed_app import app_at
 from nsresolve.runtime.loaders import hal_services
 from nsresolve.runtime.loadmap.maps import MapBuild, MapSeries, Progress, series_of, without_collection
 from nsresolve.runtime.loadmap.model import LoadMap
+from nsresolve.runtime.loadmap.scope import WHOLE_DEVICE, Only, Scope, checked_only
 
 _KINDS: list[str] = list(RootKind)
 _INIT_ENVIRONMENT = Notice(
@@ -38,9 +40,11 @@ _INIT_ENVIRONMENT = Notice(
 class AuditedImage:
     """An image together with its audit. The load map of a changed copy is an update of this image's."""
 
-    def __init__(self, image: Image, *, app: Apks = (), jobs: int = 1, progress: Progress | None = None) -> None:
+    def __init__(
+        self, image: Image, *, app: Apks = (), only: Only = (), jobs: int = 1, progress: Progress | None = None
+    ) -> None:
         check_jobs(jobs)
-        self._app, self._jobs, self._maps = app, jobs, series_of(image)
+        self._app, self._jobs, self._maps = app, jobs, series_of(image, checked_only(only))
         self.result = self.reaudit(image, progress)
 
     def reaudit(self, image: Image, progress: Progress | None = None) -> AuditResult:
@@ -120,12 +124,21 @@ def _audit_device(build: MapBuild, side_files: SideFiles) -> AuditResult:
     if image.options.checks_page_alignment:
         _note_strict_pages(image)
     hals = hal_services(image, load_map.processes)
-    result = _result(image, load_map, list(device_findings(AuditedDevice(image, load_map, hals))), side_files)
+    for notice in unmatched_notices(image, build.scope):
+        image.device.notices.add(notice.code, notice.message)
+    others = device_findings(AuditedDevice(image, load_map, hals))
+    in_scope = [finding for finding in others if build.scope.covers_any(finding.paths)]
+    result = _result(image, load_map, in_scope, side_files, build.scope)
     return replace(result, load_index=index_loads(image, load_map.openings, hals))
 
 
-def _result(image: Image, load_map: LoadMap, others: list[Finding], side_files: SideFiles) -> AuditResult:
+def _result(
+    image: Image, load_map: LoadMap, others: list[Finding], side_files: SideFiles, scope: Scope = WHOLE_DEVICE
+) -> AuditResult:
     loaded, chains = all_roots(image, load_map)
+    if scope:
+        scoped = ScopedMap(image, load_map, scope)
+        loaded, load_map = scoped.roots(loaded), scoped.load_map
     loaded = [without_source_built(each, side_files) if each.faults else each for each in loaded]
     findings = findings_of(
         image, loaded, chains, [*others, *hidden_libraries(image, (each.request for each in loaded))]
@@ -144,6 +157,7 @@ def _result(image: Image, load_map: LoadMap, others: list[Finding], side_files: 
         device_name(properties),
         fingerprint(properties),
         questions={each.root: question_for(each.request) for each in loaded if each.faults},
+        scope=scope,
     )
 
 

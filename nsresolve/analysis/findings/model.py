@@ -11,6 +11,7 @@ from nsresolve.analysis.findings.rule import Check as Check
 from nsresolve.analysis.findings.rule import Rule as Rule
 from nsresolve.base.notices import Notice
 from nsresolve.runtime.loadmap.roots import RootKind as RootKind
+from nsresolve.runtime.loadmap.scope import WHOLE_DEVICE, Scope
 
 if TYPE_CHECKING:
     from nsresolve.analysis.findings.load_index import LoadIndex
@@ -130,6 +131,11 @@ class Finding:
         return f"{self.rule.value}:{self.subject}"
 
     @property
+    def paths(self) -> tuple[str, ...]:
+        """All that the finding names, by which it is in a scope or not. It is not public."""
+        return self.subject, *self.files, *self.affected, *self.chain
+
+    @property
     def is_absent_load(self) -> bool:
         """Whether the finding is about a run-time load that finds no file. It is not public."""
         return bool(self.loads) and self.loads[-1].path is None
@@ -172,6 +178,13 @@ class AuditResult:
     """For each root that failed, the question that repeats its load. It is not public."""
     load_index: LoadIndex | None = field(default=None, repr=False, compare=False)
     """The run-time loads, which the gate compares. It is None if they were not followed. It is not public."""
+    scope: Scope = field(default=WHOLE_DEVICE, repr=False)
+    """The files to which the audit was limited. It is not public."""
+
+    @property
+    def only(self) -> tuple[str, ...]:
+        """The partitions and globs to which the audit was limited. It is empty for the whole device."""
+        return self.scope.only
 
     @property
     def checked_nothing(self) -> bool:

@@ -12,6 +12,7 @@ from nsresolve.analysis.gate.review import ReviewStatus
 from nsresolve.base.notices import Notice
 from nsresolve.linker import Image
 from nsresolve.runtime.loadmap.maps import Progress
+from nsresolve.runtime.loadmap.scope import Only
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,8 @@ class DiffResult:
     notices: tuple[Notice, ...]
     checked_nothing: bool = False
     """Whether one of the images has nothing that could be checked."""
+    only: tuple[str, ...] = ()
+    """The partitions and globs to which the comparison was limited."""
 
     @property
     def broke(self) -> bool:
@@ -70,10 +73,12 @@ class DiffResult:
         return ReviewStatus.OK
 
 
-def diff(old: Image, new: Image, *, jobs: int = 1, progress: Progress | None = None) -> DiffResult:
-    """Audit both images and compare. `jobs` is as for `audit`."""
+def diff(old: Image, new: Image, *, only: Only = (), jobs: int = 1, progress: Progress | None = None) -> DiffResult:
+    """Audit both images and compare. `only` and `jobs` are as for `audit`."""
     report = progress or (lambda *_: None)
-    audited = AuditedImage(old, jobs=jobs, progress=lambda doing, share: report(f"old image: {doing}", share / 2))
+    audited = AuditedImage(
+        old, only=only, jobs=jobs, progress=lambda doing, share: report(f"old image: {doing}", share / 2)
+    )
     before = audited.result
     after = audited.reaudit(new, lambda doing, share: report(f"new image: {doing}", (1 + share) / 2))
     worse = regressions(before, after)
@@ -100,6 +105,7 @@ def diff(old: Image, new: Image, *, jobs: int = 1, progress: Progress | None = N
         moved=_moves(before, after),
         notices=(*_labelled(before, after, "old"), *_labelled(after, before, "new")),
         checked_nothing=before.checked_nothing or after.checked_nothing,
+        only=after.only,
     )
 
 

@@ -16,6 +16,7 @@ from nsresolve.config.model import Origin
 from nsresolve.config.spelling import did_you_mean
 from nsresolve.config.yaml_nodes import MAX_YAML_SIZE, Value, parse, quoted
 from nsresolve.linker import checked_page_size
+from nsresolve.runtime.loadmap.scope import checked_only
 
 FORMAT_VERSION = 1
 Choice = TypeVar("Choice", bound=StrEnum)
@@ -41,6 +42,7 @@ class Project(NamedTuple):
     fail_on: FailOn | None = None
     allow_unknown: bool = False
     ignore: tuple[Ignore, ...] = ()
+    only: tuple[str, ...] = ()
 
 
 def read_project(path: str) -> Project:
@@ -83,6 +85,7 @@ def _readers(source: str) -> dict[str, Callable[[Value], Any]]:
         "shims": lambda value: tuple(map(_text, _one_or_more(value))),
         "target-sdk": _level,
         "page-size": _page_size,
+        "only": _only,
         "baseline": path,
         "fail-on": lambda value: _choice(value, FailOn),
         "allow-unknown": Value.flag,
@@ -141,6 +144,14 @@ def _page_size(value: Value) -> int:
     size = value.number()
     try:
         return checked_page_size(size)
+    except InputError as error:
+        raise value.mistake(str(error)) from None
+
+
+def _only(value: Value) -> tuple[str, ...]:
+    words = _globs(value)
+    try:
+        return checked_only(words)
     except InputError as error:
         raise value.mistake(str(error)) from None
 

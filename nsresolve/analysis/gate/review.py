@@ -137,10 +137,14 @@ def review_of(result: AuditResult, policy: Policy, notices: Sequence[Notice] = (
         judged = [_as_seen_earlier(each, view, baseline) for each in judged]
         notices = (*notices, view.notice([each.finding.id for each in judged if each.is_unguarded]))
     if result.load_index and baseline.loads and any(baseline.loads):
-        judged = _with_losses(judged, lost_loads(baseline.loads, result.load_index), policy, view)
+        losses = [each for each in lost_loads(baseline.loads, result.load_index) if result.scope.covers_any(each.paths)]
+        judged = _with_losses(judged, losses, policy, view)
         result = replace(result, findings=tuple(each.finding for each in judged))
-    stale = tuple(sorted(baseline.findings.keys() - present.keys()))
-    unused = tuple(ignore for ignore in policy.ignores if not any(map(ignore.matches, result.findings)))
+    gone = {name: extent for name, extent in baseline.findings.items() if name not in present}
+    stale = tuple(sorted(name for name, extent in gone.items() if result.scope.covers_any(extent.files | extent.roots)))
+    # An ignore may be meant for a file that is out of scope.
+    ignores = () if result.scope else policy.ignores
+    unused = tuple(ignore for ignore in ignores if not any(map(ignore.matches, result.findings)))
     notices = (*notices, *result.notices, *_upkeep(stale, unused))
     return Review(result, policy, tuple(judged), stale, unused, notices, acceptable)
 

@@ -12,6 +12,7 @@ from nsresolve.runtime.apps.installed_app import Abi, App, apk_at, app_at, libra
 from nsresolve.runtime.file_roles import is_program_layout
 from nsresolve.runtime.library_index import all_files
 from nsresolve.runtime.loadmap.roots import RootKind, RootRequest, SkippedRoot
+from nsresolve.runtime.loadmap.scope import Scope
 
 _EM_HEXAGON = 164
 _NOT_ELF = "not an ELF file"
@@ -19,11 +20,11 @@ _NOT_ELF = "not an ELF file"
 _APP_FILE = r"(/(?:apex/[^/]+|(?:system/|vendor/)?\w+)/(?:priv-)?app/(?:~~[^/]+/)?[^/]+)(?:/[^/]+|/lib/\w+/[^/]+\.so)?"
 
 
-def preinstalled_roots(image: Image) -> list[RootRequest | SkippedRoot]:
-    """Return the libraries of every preinstalled app."""
+def preinstalled_roots(image: Image, scope: Scope) -> list[RootRequest | SkippedRoot]:
+    """Return the libraries of every preinstalled app that has a file in scope."""
     roots: list[RootRequest | SkippedRoot] = []
     unread = []
-    for place, paths in _preinstalled(image).items():
+    for place, paths in _preinstalled(image, scope).items():
         try:
             if not paths:
                 raise InputError("it has native libraries and no APK")
@@ -41,13 +42,16 @@ def _skipped_app(path: str, reason: str) -> SkippedRoot:
     return SkippedRoot(RootRequest(path, RootKind.APP, "", certain=False), reason)
 
 
-def _preinstalled(image: Image) -> dict[str, list[str]]:
+def _preinstalled(image: Image, scope: Scope) -> dict[str, list[str]]:
     """Return the APKs of each app. Dumps leave out large ones, so there may be none."""
     apps: dict[str, list[str]] = {}
+    wanted = set()
     for path, _ in all_files(image):
         if "app/" in path and path.endswith((".apk", ".so")) and (match := re.fullmatch(_APP_FILE, path)):
             apps.setdefault(match[1], []).extend([path] if path.endswith(".apk") else [])
-    return apps
+            if scope.covers(path):
+                wanted.add(match[1])
+    return {place: paths for place, paths in apps.items() if place in wanted}
 
 
 def _roots_of_app(image: Image, paths: list[str]) -> Iterator[RootRequest | SkippedRoot]:

@@ -11,6 +11,7 @@ from nsresolve.device.apex.payload import payload_failure
 from nsresolve.device.device import Device
 from nsresolve.device.platform.stand_in import StandInLibrary
 from nsresolve.linker import ZIP_SEPARATOR, Image, basename, traces
+from nsresolve.runtime.loadmap.scope import Scope
 from nsresolve.storage.filesystem import Entry, FileSystem
 from nsresolve.storage.tree import Kind
 
@@ -28,7 +29,7 @@ class Snapshot(NamedTuple):
     structure: str
     """A digest of what can change any lookup, whatever its name: the symlinks to folders, and what cannot be read."""
     fingerprint: str | None
-    """A digest of the files, the properties and the options together. It is None if a file has no lasting key."""
+    """A digest of the files, the properties, the options and the scope. It is None if a file has no lasting key."""
 
     def lasting(self) -> Snapshot:
         """Return the snapshot for the cache folder. A file without a lasting key will count as changed."""
@@ -82,7 +83,7 @@ def every_entry(fs: FileSystem) -> list[Entry] | None:
     return entries
 
 
-def take_snapshot(image: Image, listing: Sequence[Entry]) -> Snapshot:
+def take_snapshot(image: Image, listing: Sequence[Entry], scope: Scope) -> Snapshot:
     """Describe the image, whose files have been hashed. Raises InputError if an entry is damaged."""
     fs = image.device.fs
     entries: dict[str, str] = {}
@@ -112,7 +113,7 @@ def take_snapshot(image: Image, listing: Sequence[Entry]) -> Snapshot:
     fingerprint = None
     if all(type(key) is str for key in contents.values()) and not image.device.is_live:
         files = "\0".join([*entries, *entries.values(), *map(str, contents.values())])
-        fingerprint = digest_of(files, structure, *_settings(image))
+        fingerprint = digest_of(files, structure, scope, *_settings(image))
     return Snapshot(entries, contents, digest_of(structure), fingerprint)
 
 

@@ -10,6 +10,7 @@ from nsresolve.linker import Image
 from nsresolve.runtime.apps.class_loader import public_libraries
 from nsresolve.runtime.library_index import all_files
 from nsresolve.runtime.loadmap.roots import AFTER_BOOT, RootKind, RootRequest
+from nsresolve.runtime.loadmap.scope import Scope
 from nsresolve.runtime.processes import arch_for, lib_folder_of
 from nsresolve.runtime.services import boot_of
 from nsresolve.storage.tree import Kind
@@ -51,9 +52,11 @@ def public_roots(image: Image, arch: Arch) -> Iterator[RootRequest]:
         yield request
 
 
-def every_library(image: Image, programs: Set[str]) -> Iterator[RootRequest]:
+def every_library(image: Image, programs: Set[str], scope: Scope) -> Iterator[RootRequest]:
     """Yield a request for each library outside the apps. `Places.at_home` chooses its namespace."""
     for path, node in all_files(image):
+        if not scope.covers(path):
+            continue
         if node.kind is Kind.FILE and path not in programs and _CODE_FILE.search(path) and not _IN_APP.search(path):
             arch = arch_for(image, path=path)
             if not lib_folder_of(path) and not path.endswith(".ko"):

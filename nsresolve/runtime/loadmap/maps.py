@@ -23,6 +23,7 @@ from nsresolve.runtime.loadmap.mapper import MapPart
 from nsresolve.runtime.loadmap.model import LoadMap, joined
 from nsresolve.runtime.loadmap.plan import plan_map
 from nsresolve.runtime.loadmap.reading import read_files
+from nsresolve.runtime.loadmap.scope import Only, Scope, checked_only, scope_of
 from nsresolve.runtime.loadmap.stored import DeviceCache, StoredFacts, StoredKeys, StoredMap, pruned
 from nsresolve.storage.filesystem import Entry
 from nsresolve.storage.filesystems.folder import HostNode
@@ -38,24 +39,24 @@ _FACTS_WORTH_SAVING = 100
 
 def load_map(image: Image, jobs: int = 1, progress: Progress | None = None) -> LoadMap:
     """Return the map of an image. Its notices are its own, and are not added to the image."""
-    return series_of(image).build(image, jobs, progress).load_map
+    return series_of(image, ()).build(image, jobs, progress).load_map
 
 
 @cached_per_image
-def series_of(image: Image) -> MapSeries:
-    """Return the series that starts with this image."""
-    return MapSeries(image)
+def series_of(image: Image, only: tuple[str, ...]) -> MapSeries:
+    """Return the series that starts with this image. Each scope has a series of its own."""
+    return MapSeries(image, only)
 
 
 class MapSeries:
     """The maps of an image and of its later builds or changed copies. Each is an update of the one before."""
 
-    def __init__(self, first: Image) -> None:
-        self.cache, self._first = DeviceCache(first), first
+    def __init__(self, first: Image, only: Only = ()) -> None:
+        self.cache, self._first, self.only = DeviceCache(first), first, checked_only(only)
         self.records = first.facts.records
         self._first_builds: dict[bool, MapBuild] = {}
         self._has_loaded_facts = False
-        self.latest: Callable[[], StoredMap | None] = lambda: self.cache.load(StoredMap)
+        self.latest: Callable[[], StoredMap | None] = lambda: self.cache.load(StoredMap, ",".join(self.only))
 
     def build(self, image: Image, jobs: int, progress: Progress | None, strict_pages: bool = False) -> MapBuild:
         """Begin the map of an image. With `strict_pages`, alignment is checked even if its linker does not do so."""
@@ -88,6 +89,7 @@ class MapBuild:
         self.image = image
         """A copy of the image that no other question has touched."""
         self._new_facts = 0
+        self.scope: Scope = scope_of(image, series.only)
 
     @cached_property
     def snapshot(self) -> Snapshot | None:
@@ -103,7 +105,7 @@ class MapBuild:
             others = [each for each in listing or () if image.uses_disk_cache and _is_worth_hashing(each.node)]
             self._hash_new_files(others)
             with suppress(InputError):
-                return take_snapshot(image, listing) if listing is not None else None
+                return take_snapshot(image, listing, self.scope) if listing is not None else None
         return None
 
     @cached_property
@@ -137,6 +139,11 @@ class MapBuild:
             if (has_library_name(entry.path) or has_program_path(entry.path)) and _has_own_bytes(entry.node)
         ]
 
+    @cached_property
+    def _code_in_scope(self) -> list[Entry]:
+        """The facts of any other file are read only if a load reaches the file."""
+        return [entry for entry in self._code_files if self.scope.covers(entry.path)]
+
     def _hash_new_files(self, others: Sequence[Entry]) -> None:
         keys, by_stamp = self.image.store.keys, self._series.keys_by_stamp
         stamps: dict[Node, str | None] = {}
@@ -150,7 +157,7 @@ class MapBuild:
                     elif entry.node not in keys:
                         yield entry
 
-        code, others = list(without_key(self._code_files)), list(without_key(others))
+        code, others = list(without_key(self._code_in_scope)), list(without_key([*self._code_files, *others]))
         self._read(code, others)
         new = {stamp: keys[node] for node, stamp in stamps.items() if stamp and stamp not in by_stamp and node in keys}
         if new:
@@ -170,10 +177,11 @@ class MapBuild:
         self.use_stored_facts()
         if image.may_reuse_checks:
             keys, records = image.store.keys, image.facts.records
-            self._read([each for each in self._code_files if each.node in keys and keys[each.node] not in records])
+            hashed = (each for each in self._code_in_scope if each.node in keys)
+            self._read([each for each in hashed if keys[each.node] not in records])
         self.progress("loading programs and libraries", 0.5)
         earlier_notices = self.notices_on_inputs
-        plans, common = plan_map(image)
+        plans, common = plan_map(image, self.scope)
 
         def build(earlier: Earlier | None) -> tuple[dict[str, BuiltPart], set[Notice]]:
             parts = build_parts(image, plans, earlier, self._jobs, lambda share: self.progress("loading", share))
@@ -220,7 +228,7 @@ class MapBuild:
                 StoredFacts(pruned(series.records, {image.store.content_key(each.node) for each in self._code_files}))
             )
         if not image.device.is_live:  # a snapshot lacks the folders of a phone that are listed on request
-            series.cache.save(stored()._replace(snapshot=snapshot.lasting()))
+            series.cache.save(stored()._replace(snapshot=snapshot.lasting()), ",".join(series.only))
 
 
 def _has_own_bytes(node: Node) -> bool:
