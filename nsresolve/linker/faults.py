@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from nsresolve.base.errors import Error
 from nsresolve.base.text import device_bytes, device_text
+from nsresolve.linker.denials import Denial
 
 _ERROR_BUFFER = 767
 _DLERROR_BUFFER = 511
@@ -23,6 +24,10 @@ class Cause(StrEnum):
     PAGE_SIZE = "page-size"
     MISSING_ENTRY_POINT = "missing-entry-point"
     """dlopen succeeds, and dlsym does not find the symbol that the library's loader needs."""
+    SELINUX_DENIED = "selinux-denied"
+    """The domain of the process may not open or map a library."""
+    SELINUX_DOMAIN = "selinux-domain"
+    """init cannot enter a domain for the service, so the linker never runs."""
     NOT_LOADED = "not-loaded"
     """The library was not loaded yet, and the caller passed RTLD_NOLOAD."""
     BAD_ARGUMENT = "bad-argument"
@@ -142,6 +147,7 @@ class Fault(NamedTuple):
     gate: int = 0
     """The lowest target SDK for which this is an error. A process with a lower one gets a warning."""
     layout: LayoutFault | None = None
+    denial: Denial | None = None
 
     @property
     def root_cause(self) -> Fault:

@@ -22,7 +22,7 @@ class ProcessState(CheckContext):
 
     def __init__(self, linker: Linker, setup: Setup) -> None:
         super().__init__(linker.behaviour, setup.target_sdk, linker.symbol_cache)
-        self.linker = linker
+        self.enter(linker)
         self.setup = setup
         self.compat_mode = linker.is_set(COMPAT_PROPERTY)
         asks_for_abort = linker.device.properties.get(COMPAT_PROPERTY) == "fatal"
@@ -47,6 +47,10 @@ class ProcessState(CheckContext):
             namespace.add(loader)
             if self.behaviour.shares_vdso:
                 namespace.add(vdso)
+
+    def enter(self, linker: Linker) -> None:
+        """Go on with the linker of another SELinux domain, as a child of the zygote does."""
+        self.linker, self.guard = linker, linker.guard
 
     @property
     def uses_exempt_list(self) -> bool:

@@ -55,6 +55,9 @@ def _attempts(event: events.Event, task: Task, load: LoadResult) -> Iterator[Att
         case events.RunpathPassedOver(namespace, real_path):
             text = f"{real_path} is not accessible for {namespace.name}"
             yield _attempt(event, AttemptKind.FILE, "skipped", text, setting_origin(namespace, permitted_field))
+        case events.Denied(_, denial):
+            text = f"SELinux: {denial.domain} may not open {denial.path}, which is labelled {denial.type}"
+            yield _attempt(event, AttemptKind.FILE, "skipped", text, denial.origin)
         case events.Refused(namespace, fault):
             yield _attempt(event, AttemptKind.FILE, "refused", *_refused(namespace, fault, permitted_field))
         case events.Exempted():
@@ -123,6 +126,8 @@ def _link(link: Link, passes: bool) -> str:
 
 
 def _refused(namespace: Namespace, fault: Fault, permitted_field: str) -> tuple[str, Origin | None]:
+    if fault.denial:
+        return f"{fault.message} (SELinux)", fault.denial.origin
     if fault.cause is not Cause.NOT_ACCESSIBLE:
         return fault.message, None
     allowed = namespace.rules.allowed_libs

@@ -1,1 +1,1 @@
-"""The SELinux labels of files."""
+"""The SELinux policy of an image, and the labels of its files."""

@@ -47,6 +47,7 @@ _FILE_TYPES = {"--": Kind.FILE, "-d": Kind.DIRECTORY, "-l": Kind.SYMLINK} | dict
     ("-b", "-c", "-p", "-s"), Kind.OTHER
 )
 _IN_APEX = re.compile(r"/apex/|(/system)?/(system|system_ext|product|vendor|odm)/apex/[^/]+/")
+_PARTITION_IN_SYSTEM = re.compile(r"/system/(vendor|product|system_ext)/")
 _META = re.compile(r"(?:\\.|[^\\.^$?*+|\[({])*[.^$?*+|\[({]")
 # What a pattern certainly starts with: folders, which may have choices such as `lib(64)?`, then part of a name.
 _HEAD = re.compile(
@@ -106,6 +107,9 @@ class Labels:
             return None
         subject = Subject(entry.path)
         rules = sorted(self._candidates(entry), reverse=True)
+        if nested := _PARTITION_IN_SYSTEM.match(entry.path):
+            # The build used the lines in the order of their source. In the sorted file, `/system(/.*)?` comes late.
+            rules.sort(key=lambda rule: nested[1] not in rule.pattern)
         if self._has_unread_rules:  # Any of them could take precedence.
             return None
         for rule in rules:

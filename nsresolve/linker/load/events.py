@@ -3,6 +3,7 @@
 from enum import StrEnum
 from typing import NamedTuple
 
+from nsresolve.linker.denials import Denial
 from nsresolve.linker.faults import Fault
 from nsresolve.linker.namespaces.namespace import Link, Namespace, SharedObject
 
@@ -50,6 +51,13 @@ class RunpathPassedOver(NamedTuple):
     real_path: str
 
 
+class Denied(NamedTuple):
+    """The file that was found may not be opened, so the search goes on."""
+
+    namespace: Namespace
+    denial: Denial
+
+
 class SameFileLoaded(NamedTuple):
     """The file that was opened is loaded already."""
 
@@ -79,4 +87,14 @@ class LinkTried(NamedTuple):
     passes: bool
 
 
-Event = SonameLookedUp | Searched | PathOpened | RunpathPassedOver | SameFileLoaded | Refused | Exempted | LinkTried
+Event = (
+    SonameLookedUp
+    | Searched
+    | PathOpened
+    | RunpathPassedOver
+    | Denied
+    | SameFileLoaded
+    | Refused
+    | Exempted
+    | LinkTried
+)

@@ -10,6 +10,7 @@ from typing import TypeGuard
 
 from nsresolve.linker.behaviour import NoSonameAtLink
 from nsresolve.linker.checks.objections import Objection
+from nsresolve.linker.denials import Denial
 from nsresolve.linker.faults import Cause, Check, Fault, NamespaceDump, linker_crash
 from nsresolve.linker.load import events
 from nsresolve.linker.load.exempt_list import is_exempt, is_system_library
@@ -130,7 +131,7 @@ class Lookup:
             file = self._files.open(task.name)
             if task.events is not None:
                 task.events.append(events.PathOpened(namespace, file.path if file else None))
-            return file
+            return None if file and self._is_hidden(namespace, file, task) else file
 
         for source, directories in search_lists(self._state, namespace, task.name, task.requester):
             file = self._search(namespace, source, directories, task)
@@ -145,11 +146,25 @@ class Lookup:
     def _search(
         self, namespace: Namespace, source: events.PathSource, directories: tuple[str, ...], task: Task
     ) -> ObjectFile | None:
-        hit = self._files.search(directories, task.name)
+        while True:
+            hit = self._files.search(directories, task.name)
+            if task.events is not None:
+                found = (hit.position, hit.file.path) if hit else (None, None)
+                task.events.append(events.Searched(namespace, source, directories, *found))
+            if hit is None or not (self._state.guard and self._is_hidden(namespace, hit.file, task)):
+                return hit.file if hit else None
+            if not (directories := directories[hit.position + 1 :]):
+                return None
+
+    def _is_hidden(self, namespace: Namespace, file: ObjectFile, task: Task) -> bool:
+        """Tell whether SELinux makes open() fail. The linker treats every error of open() as a missing file."""
+        denial = self._state.guard(file.path) if self._state.guard else None
+        if denial is None or not denial.hides_file:
+            return False
+        task.denied = task.denied or _denied(denial, denial.audit_line, namespace, task)
         if task.events is not None:
-            found = (hit.position, hit.file.path) if hit else (None, None)
-            task.events.append(events.Searched(namespace, source, directories, *found))
-        return hit.file if hit else None
+            task.events.append(events.Denied(namespace, denial))
+        return True
 
     def find_loaded_library_by_inode(
         self, namespace: Namespace, file: ObjectFile, task: Task, follow_links: bool
@@ -175,6 +190,9 @@ class Lookup:
 
     def _refusal(self, namespace: Namespace, file: ObjectFile, task: Task) -> Fault | None:
         name = task.name
+        denial = self._state.guard(file.path) if self._state.guard else None
+        if denial and "getattr" in denial.permissions:
+            return _denied(denial, f'unable to stat file for the library "{name}": Permission denied', namespace, task)
         if objection := empty_file_objection(name, file):
             cause, message = Cause.REJECTED_ELF, objection.message
         elif task.no_load:
@@ -183,6 +201,8 @@ class Lookup:
             cause, message = Cause.NOT_ACCESSIBLE, self._not_accessible(namespace, file, task)
         elif unknown := file.unknown or self._state.setup.unknown:
             cause, message = Cause.UNKNOWN, unknown
+        elif denial and "map" in denial.permissions:
+            return _denied(denial, f'"{file.path}" phdr mmap failed: Permission denied', namespace, task)
         elif objection := self._state.first_refusal(file.read_objections()):
             cause, message = Cause.REJECTED_ELF, objection.message
         else:
@@ -233,13 +253,17 @@ class Lookup:
         if self._behaviour.names_requester and task.is_dt_needed and task.requester:
             where = f"{task.requester.path} in namespace {task.namespace.printed_name}"
             message += f": needed by {'main executable' if task.requester.is_executable else where}"
-        hidden = next(iter(rejections + refusals), None)
+        hidden = task.denied or next(iter(rejections + refusals), None)
         return Fault(Cause.NOT_FOUND, message, task.name, None, _needed_by(task), task.namespace.name, hidden=hidden)
 
 
 def _ends_lookup(result: LookupResult | None) -> TypeGuard[LookupResult]:
     """After any failure, even a corrupt file, the lookup tries the next place. A crash or an unknown result ends it."""
     return result is not None and (type(result) is not Fault or result.crash or result.cause is Cause.UNKNOWN)
+
+
+def _denied(denial: Denial, message: str, namespace: Namespace, task: Task) -> Fault:
+    return Fault(Cause.SELINUX_DENIED, message, task.name, denial.path, _needed_by(task), namespace.name, denial=denial)
 
 
 def _needed_by(task: Task) -> str | None:

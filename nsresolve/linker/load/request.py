@@ -239,6 +239,7 @@ class Request:
         inner_task.events = task.events
         supplied = None if task.is_dt_needed else self._supplied
         inner.open(inner_task, follow_links=False, supplied=supplied)
+        task.denied = task.denied or inner_task.denied
         if inner.failures:
             self._journal.abandoned_tasks += inner.all_tasks()
             self._journal.failed_nestings += bool(inner.new)

@@ -8,10 +8,11 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 
+from nsresolve.elf.constants import PF_X, PT_LOAD
 from nsresolve.linker.check_context import CheckContext
 from nsresolve.linker.checks.dynamic_checks import executable_objection, executable_tls_objection
 from nsresolve.linker.checks.objections import Objection
-from nsresolve.linker.faults import Check, Fault, RequestStep
+from nsresolve.linker.faults import Cause, Check, Fault, RequestStep
 from nsresolve.linker.namespaces.namespace import SharedObject
 from nsresolve.linker.object_file import ObjectFile
 from nsresolve.linker.paths import basename
@@ -32,7 +33,19 @@ def map_image(member: SharedObject, context: CheckContext) -> Fault | None:
     fault = context.enforce(member, member.file.map_objections(context.compat_mode))
     if fault and fault.layout and context.aborts_on_small_alignment:
         return fault._replace(fatal=True)
-    return fault
+    return fault or _denied_code(member, context)
+
+
+def _denied_code(member: SharedObject, context: CheckContext) -> Fault | None:
+    """A process that may read a file and not execute it fails at the first segment with code."""
+    denial = context.guard(member.path) if context.guard else None
+    if denial is None:
+        return None
+    for index, segment in enumerate(member.file.elf.layout.segments):
+        if segment.type == PT_LOAD and segment.flags & PF_X:
+            message = f'couldn\'t map "{member.path}" segment {index}: Permission denied'
+            return Fault(Cause.SELINUX_DENIED, message, path=member.path, namespace=member.namespace, denial=denial)
+    return None
 
 
 def prelink_image(member: SharedObject, context: CheckContext) -> Fault | None:

@@ -14,8 +14,8 @@ class Task:
     """A DT_NEEDED entry or the argument of dlopen, with the namespace in which its lookup starts and its result."""
 
     __slots__ = (
-        "events", "fault", "force_load", "is_dt_needed", "is_new", "name", "namespace", "no_load", "opened",
-        "parent", "requester", "result",
+        "denied", "events", "fault", "force_load", "is_dt_needed", "is_new", "name", "namespace", "no_load",
+        "opened", "parent", "requester", "result",
     )  # fmt: skip
 
     def __init__(self, name: str, requester: SharedObject | None, namespace: Namespace, is_dt_needed: bool) -> None:
@@ -29,6 +29,8 @@ class Task:
         self.events: list[Event] | None = None
         """If this is a list, the lookup appends its events to it."""
         self.opened: tuple[ObjectFile, ...] = ()
+        self.denied: Fault | None = None
+        """The first file of this name that SELinux kept the lookup from opening."""
         self.result: SharedObject | None = None
         self.is_new = False
         self.fault: Fault | None = None
