@@ -67,6 +67,8 @@ DOUBTS = {
     "search-lfs": "Files that are Git LFS pointers were not searched.",
     "search-partial": "The device has more files than were searched.",
     "search-profile": "A profile holds no strings, so its files were not searched.",
+    "selinux-policy": "The SELinux policy is incomplete or cannot be read, so it was not applied.",
+    "selinux-unlabelled": "The files of some services have no known label, so SELinux was not checked for them.",
     "settings-encoding": "A settings file is not in UTF-8.",
     "settings-too-long": "A settings file has too many entries to check them all.",
     "settings-unreadable": "A settings file cannot be read, so what it declares was not checked.",

@@ -8,6 +8,7 @@ from nsresolve.linker.cache.statistics import HitRate
 from nsresolve.linker.cache.survey import Survey
 from nsresolve.linker.checks.objections import Machine, Objection
 from nsresolve.linker.checks.page_layout import layout_faults, smallest_alignment
+from nsresolve.linker.denials import Denial
 from nsresolve.linker.environment import Options
 from nsresolve.linker.facts.code import NO_CODE_FACTS, CodeFacts, Uses
 from nsresolve.linker.facts.file_facts import FactRecord, FileFacts
@@ -64,6 +65,7 @@ __all__ = [
     "Choice",
     "ClosureGraph",
     "CodeFacts",
+    "Denial",
     "Edge",
     "FactRecord",
     "Failure",

@@ -7,6 +7,7 @@ from collections.abc import Collection, Iterable
 from nsresolve.linker.behaviour import Behaviour
 from nsresolve.linker.cache.symbol_cache import SymbolCache
 from nsresolve.linker.checks.objections import Objection
+from nsresolve.linker.denials import Guard
 from nsresolve.linker.faults import Fault
 from nsresolve.linker.namespaces.namespace import SharedObject
 
@@ -21,6 +22,8 @@ class CheckContext:
         self.compat_mode = False
         """Whether 16 KB compat mode is enabled."""
         self.aborts_on_small_alignment = False
+        self.guard: Guard | None = None
+        """What SELinux denies to the process."""
         self.log: list[str] = []
         self.startup: Collection[SharedObject] | None = None
         """The objects that were loaded at start-up. It is None until start-up is over."""

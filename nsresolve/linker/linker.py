@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
+from copy import copy
 from functools import cached_property
 
 from nsresolve.base.errors import InputError
@@ -11,6 +12,7 @@ from nsresolve.device.elf_store import ElfStore
 from nsresolve.elf.arch import Arch
 from nsresolve.linker.cache.statistics import HitRate
 from nsresolve.linker.cache.symbol_cache import SymbolCache
+from nsresolve.linker.denials import Guard
 from nsresolve.linker.environment import Environment
 from nsresolve.linker.environment import Options as Options
 from nsresolve.linker.facts.store import FactStore
@@ -41,9 +43,17 @@ class Linker(Environment):
         self.files = Files(device, store, facts, self.machine, statistics["lookups"] if options.memoize else None)
         self.symbol_cache = SymbolCache(statistics["symbols"]) if options.memoize else None
         self.interpreter = f"/system/bin/linker{'64' if arch.bits == 64 else ''}"
+        self.guard: Guard | None = None
+        """What SELinux denies to the processes of this linker."""
         self._user_shims = options.shims
         self._setups: dict[Hashable, Setup] = {}
         self._residents: dict[str, tuple[ObjectFile, ObjectFile]] = {}
+
+    def guarded_by(self, guard: Guard) -> Linker:
+        """Return the same linker for the processes of one SELinux domain."""
+        other = copy(self)
+        other.guard = guard
+        return other
 
     def share_symbol_cache(self, other: Linker) -> None:
         """Use the symbol cache of a linker of the same architecture. Its release and page size do not matter."""
