@@ -1,0 +1,1 @@
+"""A device tree with its blob lists, as the partitions that it will build."""
