@@ -37,7 +37,7 @@ class CodeFacts(NamedTuple):
     settings: tuple[str, ...] = ()
     """Names and paths of configuration files, and properties that name a library."""
     words: tuple[str, ...] = ()
-    """In a file that uses libhardware, the strings that could be a module's id."""
+    """In a file that uses libhardware, the strings that could be a module's id. Also the sensors' entry point."""
     interfaces: tuple[str, ...] = ()
     """The HIDL interfaces that it asks for, such as `android.hardware.light@2.0::ILight`."""
     served: tuple[str, ...] = ()
@@ -70,6 +70,7 @@ _REGISTER_PASSTHROUGH = b"PassthroughServiceImplementation"
 _REGISTER_LAZY = b"LazyServiceRegistrar15registerService"
 # Before Android 11 the function above was a template, and this message of it is all that shows.
 _PASSTHROUGH_MESSAGE = b"Could not get passthrough implementation"
+_SENSOR_ENTRY_POINT = "sensorsHalGetSubHal"
 _MAX_STRINGS = 20_000
 """Of each kind in one file. Real files have a few thousand at most, and a crafted one must not fill the memory."""
 _INTERFACE_LIBRARY = re.compile(r"(?:@\d+\.\d+(?:_vendor)?|-V\d+-(?:ndk|ndk_platform|cpp))\.so$")
@@ -148,7 +149,9 @@ class _Strings:
             return
         if Uses.DLOPEN in self._uses or Uses.SPHAL in self._uses:
             self.libraries.update(library_names_in(block))
-            self.settings.update(setting_names_in(block))
+            self.settings.update(settings := list(setting_names_in(block)))
+            if any(name.endswith("hals.conf") for name in settings) and _SENSOR_ENTRY_POINT.encode() in block:
+                self.words.add(_SENSOR_ENTRY_POINT)
         if Uses.LIBHARDWARE in self._uses:
             self.words.update(map(device_text, _WORD.findall(block)))
         if Uses.PASSTHROUGH in self._uses:

@@ -15,11 +15,12 @@ from nsresolve.runtime.loaders.hosts import (
     setup_of,
     zygote_architectures,
 )
-from nsresolve.runtime.loaders.model import Call, Host, HostLoads, Load, LoadOutcome, Role, Source
+from nsresolve.runtime.loaders.model import Call, EntryPoint, Host, HostLoads, Load, LoadOutcome, Role, Source
 from nsresolve.runtime.loaders.shared_loads import FileLoads
 
 __all__ = [
     "Call",
+    "EntryPoint",
     "FileLoads",
     "HalService",
     "Host",

@@ -9,8 +9,9 @@ from nsresolve.config.model import Origin
 from nsresolve.device.settings_files import limited, read_settings
 from nsresolve.device.xml_files import Element, read_xml
 from nsresolve.linker import Image, basename, dirname, library_names_in_text
-from nsresolve.runtime.file_roles import is_vendor_file, partition_of
+from nsresolve.runtime.file_roles import is_vendor_file
 from nsresolve.runtime.image_cache import cached_per_image
+from nsresolve.runtime.loaders import entry_points
 from nsresolve.runtime.loaders.caller import Caller
 from nsresolve.runtime.loaders.model import Host, Load, Source
 from nsresolve.runtime.services import boot_of
@@ -31,10 +32,10 @@ def effect_libraries(caller: Caller) -> Iterator[Load]:
 def libraries_of_other_effects_files(caller: Caller) -> Iterator[Load]:
     """A vendor's factory may read a file of another name, such as `audio_effects_sec.xml`, so those are guesses."""
     if file_name := _effects_file_of(caller):
-        declared = {basename(path) for path, _ in _effects(caller.image, file_name)}
+        declared = {path for path, _ in _effects(caller, file_name)}
         for path, origin in _libraries_in(caller.image, _settings_files(caller.image, _OTHER_EFFECTS)):
-            if (name := basename(path)) not in declared:
-                yield caller.opens(Source.NAME_IN_CONFIG, name, _effect_candidates(caller, name), origin=origin)
+            if path not in declared:
+                yield caller.opens(Source.NAME_IN_CONFIG, path, _effect_candidates(caller, path), origin=origin)
 
 
 def _effects_file_of(caller: Caller) -> str | None:
@@ -56,20 +57,20 @@ def presumed_effect_libraries(caller: Caller, host: Host) -> Iterator[Load]:
 
 
 def _effect_loads(caller: Caller, file_name: str) -> Iterator[Load]:
-    for path, origin in _effects(caller.image, file_name):
-        name = basename(path)
-        candidates = _effect_candidates(caller, name)
+    entry_point = entry_points.AIDL_EFFECT if file_name == _AIDL_EFFECTS else entry_points.EFFECT
+    for path, origin in _effects(caller, file_name):
+        candidates = _effect_candidates(caller, path)
         # A file for one SKU, or the platform's fallback, can name libraries that this device was never meant to have.
         may_be_absent = "/sku_" in origin.file or not is_vendor_file(caller.image, origin.file)
-        yield caller.opens(Source.AUDIO_EFFECTS, name, candidates, origin=origin, may_be_absent=may_be_absent)
+        yield caller.opens(
+            Source.AUDIO_EFFECTS, path, candidates, origin=origin, may_be_absent=may_be_absent, entry_point=entry_point
+        )
 
 
-def _effect_candidates(caller: Caller, name: str) -> list[str]:
-    partitions = ["odm", "vendor", "system"]
-    own = partition_of(caller.path or "")
-    if own.startswith("apex/") and is_vendor_file(caller.image, caller.path or ""):
-        partitions.insert(0, own)
-    return [f"/{partition}/{caller.arch.lib}/soundfx/{name}" for partition in partitions]
+def _effect_candidates(caller: Caller, path: str) -> list[str]:
+    """The factory appends the whole path to each folder."""
+    partitions = filter(None, [caller.vendor_apex, "/odm", "/vendor", "/system"])
+    return [f"{partition}/{caller.arch.lib}/soundfx/{path}" for partition in partitions]
 
 
 def _libraries_in(image: Image, paths: Iterable[str]) -> Iterator[tuple[str, Origin]]:
@@ -79,14 +80,18 @@ def _libraries_in(image: Image, paths: Iterable[str]) -> Iterator[tuple[str, Ori
                 yield element.attributes["path"], Origin(path, element.line)
 
 
-def _effects(image: Image, file_name: str) -> Iterator[tuple[str, Origin]]:
-    fs, notices = image.device.fs, image.device.notices
-    paths = _settings_files(image, re.compile(re.escape(file_name)))
+def _effects(caller: Caller, file_name: str) -> Iterator[tuple[str, Origin]]:
+    """Yield the path of each library below `soundfx`. The service of an APEX reads the file of that APEX first."""
+    image, fs, notices = caller.image, caller.fs, caller.image.device.notices
+    if caller.vendor_apex and fs.file(own := f"{caller.vendor_apex}/etc/{file_name}"):
+        paths = [own]
+    else:
+        paths = _settings_files(image, re.compile(re.escape(file_name)))
     yield from _libraries_in(image, paths)
     if not paths and file_name == _HIDL_EFFECTS:
         old = next(filter(fs.file, (f"/vendor/etc/{_OLD_EFFECTS}", f"/system/etc/{_OLD_EFFECTS}")), "")
         for line, name in limited(library_names_in_text(read_settings(fs, old, notices) or ""), old, notices):
-            yield name, Origin(old, line)
+            yield name.partition("/soundfx/")[2] or basename(name), Origin(old, line)
 
 
 @cached_per_image

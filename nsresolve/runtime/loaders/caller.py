@@ -9,8 +9,10 @@ from nsresolve.config.model import DEFAULT, Origin
 from nsresolve.device.vintf import Hal, read_manifest
 from nsresolve.elf.arch import Arch
 from nsresolve.linker import NO_CODE_FACTS, CodeFacts, Image, Setup, basename
+from nsresolve.runtime.file_roles import is_vendor_file, partition_of
 from nsresolve.runtime.image_cache import cached_per_image
-from nsresolve.runtime.loaders.model import Host, Load, Role, Source
+from nsresolve.runtime.loaders.model import EntryPoint, Host, Load, Role, Source
+from nsresolve.runtime.loaders.releases import LoaderRules, loader_rules
 from nsresolve.runtime.processes import sphal_namespace
 from nsresolve.runtime.services import boot_of
 from nsresolve.storage.filesystem import FileSystem
@@ -38,6 +40,11 @@ class Caller(NamedTuple):
         return boot_of(self.image).properties
 
     @property
+    def rules(self) -> LoaderRules:
+        """What the loaders do in this release."""
+        return loader_rules(self.image)
+
+    @property
     def name(self) -> str:
         """The caller's file name."""
         return basename(self.path or "")
@@ -51,6 +58,19 @@ class Caller(NamedTuple):
     def is_outside_vendor(self) -> bool:
         """Whether Treble keeps the caller from the vendor's HALs, the same-process ones aside."""
         return not self.in_vendor_process and self.namespace != self.sphal
+
+    @property
+    def vendor_apex(self) -> str | None:
+        """The mount point of the vendor's APEX that holds the caller."""
+        partition = partition_of(self.path or "")
+        return (
+            f"/{partition}" if partition.startswith("apex/") and is_vendor_file(self.image, self.path or "") else None
+        )
+
+    def namespace_of_apex(self, module: str) -> str | None:
+        """Return the namespace of an APEX module, if android_get_exported_namespace gives it to this process."""
+        namespace = module.replace(".", "_")
+        return namespace if namespace in self.setup.exported else None
 
     def is_presumed_service(self, host: Host, word: str) -> bool:
         """Tell whether the host is taken to be the HAL service with this word in its name, though no code shows it.
@@ -80,6 +100,7 @@ class Caller(NamedTuple):
         origin: Origin | None = None,
         required: bool = False,
         may_be_absent: bool = False,
+        entry_point: EntryPoint | None = None,
     ) -> Load:
         """Return a load. By default it opens `subject` in the caller's namespace, and is known from the caller."""
         return Load(
@@ -92,7 +113,21 @@ class Caller(NamedTuple):
             origin or Origin(self.path or "/system/build.prop"),
             required,
             may_be_absent or source.is_guess or self.image.device.is_partial,
+            entry_point,
         )
+
+
+def in_turn(loads: Sequence[Load]) -> Load:
+    """Return the load of a loader that goes on to the next of these if one fails. It has the first one's subject."""
+    steps = tuple(dict.fromkeys(step for load in loads for step in load.steps or [load]))
+    if len(steps) == 1:
+        return steps[0]
+    return steps[0]._replace(
+        candidates=tuple(dict.fromkeys(name for step in steps for name in step.candidates)),
+        may_be_absent=all(step.may_be_absent for step in steps),
+        steps=steps,
+        followed_by=(),
+    )
 
 
 FileLoader = Callable[[Caller], Iterable[Load]]

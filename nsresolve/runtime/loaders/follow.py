@@ -10,12 +10,7 @@ import logging
 from collections.abc import Iterable, Iterator, Sequence, Set
 from functools import partial
 
-from nsresolve.linker import (
-    Image,
-    ObjectFile,
-    Setup,
-    named_namespace,
-)
+from nsresolve.linker import Image, ObjectFile, Setup
 from nsresolve.runtime.loaders.caller import Caller
 from nsresolve.runtime.loaders.facts import facts_of
 from nsresolve.runtime.loaders.host_walk import HostWalk
@@ -78,11 +73,7 @@ def _open_pending(image: Image, walks: Sequence[HostWalk]) -> None:
     for group in _grouped(walks):
         shared = group[0].shared
         while group := [walk for walk in group if walk.pending]:
-            wanted = dict.fromkeys(shared.call_for(load) for walk in group for load, _ in walk.pending)
-            if calls := [call for call in wanted if call not in shared.attempts]:
-                libraries = [(call.name, named_namespace(shared.state, call.namespace)) for call in calls]
-                results = survey_of(image, shared.state.linker).open(shared.state, libraries)
-                shared.attempts.update(zip(calls, attempts_in(results), strict=True))
+            shared.try_calls(shared.plan_for(load)[0].calls[0] for walk in group for load, _ in walk.pending)
             for walk in group:
                 walk.advance()
 

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from nsresolve.config.model import Origin
 from nsresolve.device.properties import level_in
-from nsresolve.runtime.loaders.caller import Caller
+from nsresolve.runtime.loaders import entry_points
+from nsresolve.runtime.loaders.caller import Caller, in_turn
 from nsresolve.runtime.loaders.libhardware import module_load
 from nsresolve.runtime.loaders.model import Host, Load, Role, Source
 
@@ -14,84 +16,104 @@ _EGL_PARTS = ("EGL", "GLESv1_CM", "GLESv2")
 _SOFTWARE_DRIVER = "libGLES_android.so"
 
 
+class _Search(NamedTuple):
+    """One round of the EGL loader's search for a driver."""
+
+    folders: list[str]
+    namespace: str
+    suffix: str | None
+    """It is empty for the plain names, and None if any suffix will do."""
+
+
 def egl_driver(caller: Caller, host: Host) -> Iterator[Load]:
     """The driver is one library, libGLES, or else three: libEGL, libGLESv1_CM and libGLESv2."""
     if host.role is not Role.ZYGOTE and caller.name != "surfaceflinger":
         return
     caller = caller.through("libEGL.so")
-    properties, takes_any_suffix = _egl_properties(caller)
-    suffixes = [caller.properties[name] for name in properties]
-    folder, namespace = _egl_folder(caller, suffixes)
+    properties = list(filter(caller.properties.get, caller.rules.egl_properties))
     has_loader = caller.path is not None and caller.image.device.has_system
-    is_expected = (has_loader or bool(suffixes)) and bool(caller.fs.children(f"/vendor/{caller.arch.lib}"))
-    present = sorted(caller.fs.children(folder))
-    if not (folder.startswith("/system/") and suffixes):  # /system/lib has libEGL.so itself under the plain name
-        suffixes.append("")
-    for part in _EGL_PARTS:
-        names = [name for suffix in suffixes for name in _egl_names(part, suffix, present)]
-        if takes_any_suffix:
-            prefixes = "libGLES_", f"lib{part}_"
-            names += [name for prefix in prefixes for name in present if name.startswith(prefix)]
-        yield caller.opens(
-            Source.EGL,
-            part,
-            [f"{folder}/{name}" for name in names if name.endswith(".so") and name != _SOFTWARE_DRIVER],
-            namespace=namespace,
-            origin=Origin(caller.path or "/vendor/build.prop", None, "".join(properties[:1])),
-            required=True,
-            may_be_absent=not is_expected,
-        )
+    is_expected = (has_loader or bool(properties)) and bool(caller.fs.children(f"/vendor/{caller.arch.lib}"))
+    origin = Origin(caller.path or "/vendor/build.prop", None, "".join(properties[:1]))
+    driver = caller.opens(Source.EGL, "EGL", origin=origin, required=True, may_be_absent=not is_expected)
+    yield in_turn([step for search in _searches(caller, properties) for step in _egl_steps(caller, driver, search)])
 
 
-def _egl_properties(caller: Caller) -> tuple[list[str], bool]:
-    """Return the properties whose suffixes are tried, and whether a driver with any other suffix will do after them."""
-    api = caller.image.api
-    if api >= 34:
-        names = list(filter(caller.properties.get, ("persist.graphics.egl", "ro.hardware.egl", "ro.board.platform")))
-        return names[:1], not names and (level_in(caller.properties.get("ro.vendor.api_level")) or 0) < 34
-    if api >= 29:
-        names = list(filter(caller.properties.get, ("ro.hardware.egl", "ro.board.platform")))
-        return names, "ro.hardware.egl" not in names
-    return [], True
-
-
-def _egl_folder(caller: Caller, suffixes: list[str]) -> tuple[str, str]:
-    """Return the folder of the driver, and the namespace in which it is opened."""
-    lib = caller.arch.lib
-    if suffixes[:1] == ["angle"] and caller.fs.file(f"/system/{lib}/libEGL_angle.so"):
-        return f"/system/{lib}", caller.namespace
+def _searches(caller: Caller, properties: list[str]) -> Iterator[_Search]:
+    rules, lib = caller.rules, caller.arch.lib
+    folders, namespace = [f"/{partition}/{lib}/egl" for partition in rules.egl_partitions], caller.sphal
     if apex := caller.properties.get("ro.egl.apex"):
-        return f"/apex/{apex}/{lib}/egl", _namespace_of_apex(caller, apex)
-    return f"/vendor/{lib}/egl", caller.sphal
+        folders, namespace = [f"/apex/{apex}/{lib}/egl"], caller.namespace_of_apex(apex) or caller.sphal
+    for name in properties[:1] if rules.egl_tries_one_suffix else properties:
+        suffix = caller.properties[name]
+        if suffix == "angle" and rules.egl_takes_angle_from_system and caller.fs.file(f"/system/{lib}/libEGL_angle.so"):
+            yield _Search([f"/system/{lib}"], caller.namespace, suffix)
+        else:
+            yield _Search(folders, namespace, suffix)
+    if rules.egl_properties:
+        yield _Search(folders, namespace, "")
+    is_named = bool(properties) if rules.egl_tries_one_suffix else "ro.hardware.egl" in properties
+    strict_level = rules.egl_needs_name_from_vendor_level
+    is_strict = strict_level and (level_in(caller.properties.get("ro.vendor.api_level")) or 0) >= strict_level
+    if not is_named and not is_strict:
+        yield _Search(folders, namespace, None)
 
 
-def _egl_names(part: str, suffix: str, present: list[str]) -> list[str]:
-    ending = f"_{suffix}.so" if suffix else ".so"
-    if f"libGLES{ending}" not in present and any(f"lib{each}{ending}" in present for each in _EGL_PARTS):
-        return [f"lib{part}{ending}"]  # the driver has three parts, so a message should name the part that is missing
-    return [f"libGLES{ending}", f"lib{part}{ending}"]
+def _egl_steps(caller: Caller, driver: Load, search: _Search) -> Iterator[Load]:
+    """The first part that loads decides the suffix. The loader does not go on if one of the other two fails."""
+
+    def load_of(kind: str) -> Load:
+        return driver._replace(candidates=tuple(_egl_paths(caller, kind, search)), namespace=search.namespace)
+
+    whole, (egl, *others) = load_of("GLES"), [load_of(part)._replace(subject=part) for part in _EGL_PARTS]
+    has_parts = any(caller.fs.file(path) for part in (egl, *others) for path in part.candidates)
+    # If some parts are there, a message should name the part that is missing.
+    if not has_parts or any(map(caller.fs.file, whole.candidates)):
+        yield whole._replace(entry_point=entry_points.EGL_DRIVER)
+    yield egl._replace(entry_point=entry_points.EGL_DRIVER, followed_by=tuple(others))
 
 
-def _namespace_of_apex(caller: Caller, apex: str) -> str:
-    namespace = apex.replace(".", "_")
-    return namespace if namespace in caller.setup.exported else caller.sphal
+def _egl_paths(caller: Caller, kind: str, search: _Search) -> list[str]:
+    """Return the files of one kind that a search takes. If there is none, return the name that one would have."""
+    name = f"lib{kind}_{search.suffix}.so" if search.suffix else f"lib{kind}.so"
+    exact = [f"{folder}/{name}" for folder in search.folders]
+    if search.suffix is not None:
+        return exact
+    with_any_suffix = [
+        f"{folder}/{name}"
+        for folder in search.folders
+        for name in sorted(caller.fs.children(folder))
+        if name.startswith(f"lib{kind}_") and name.endswith(".so") and name != _SOFTWARE_DRIVER
+    ]
+    if not caller.rules.egl_properties:  # the old loader has one round, in which a plain name comes first
+        return [*filter(caller.fs.file, exact), *with_any_suffix] or exact
+    return with_any_suffix or exact
 
 
 def vulkan_driver(caller: Caller, host: Host) -> Iterator[Load]:
-    """A device need not have Vulkan, so the driver may be absent. Before Android 11, libhardware finds it."""
+    """A device need not have Vulkan, so the driver may be absent."""
     if host.role is not Role.ZYGOTE:
         return
     caller = caller.through("libvulkan.so")
-    names = list(filter(caller.properties.get, ("ro.hardware.vulkan", "ro.board.platform")))
-    if caller.image.api < 30:
-        yield module_load(caller, "vulkan")._replace(source=Source.VULKAN, required=True)
-    elif names:
-        yield caller.opens(
+    rules, entry_point = caller.rules, entry_points.HARDWARE_MODULE
+    namespaces = [caller.sphal]
+    if rules.vulkan_can_be_in_apex and (own := caller.namespace_of_apex(caller.properties.get("ro.vulkan.apex", ""))):
+        namespaces.insert(0, own)
+    steps = [
+        caller.opens(
             Source.VULKAN,
             "vulkan",
-            [f"vulkan.{caller.properties[name]}.so" for name in names],
-            namespace=_namespace_of_apex(caller, caller.properties.get("ro.vulkan.apex", "")),
-            origin=Origin(caller.path or "/vendor/build.prop", None, names[0]),
+            [f"vulkan.{caller.properties[name]}.so"],
+            namespace=namespace,
+            origin=Origin(caller.path or "/vendor/build.prop", None, name),
             required=True,
             may_be_absent=True,
+            entry_point=entry_point._replace(ends_search=not rules.vulkan_falls_back_on_libhardware),
         )
+        for namespace in namespaces
+        for name in ("ro.hardware.vulkan", "ro.board.platform")
+        if caller.properties.get(name)
+    ]
+    if rules.vulkan_falls_back_on_libhardware:
+        steps.append(module_load(caller, "vulkan")._replace(source=Source.VULKAN, required=True))
+    if steps:
+        yield in_turn(steps)

@@ -3,25 +3,23 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 from nsresolve.device.vintf import Hal, HalFormat, Transport, read_framework_manifest
 from nsresolve.elf.file import CorruptElfError
 from nsresolve.linker import Image, Uses
-from nsresolve.runtime.file_roles import is_vendor_file, partition_of
+from nsresolve.runtime.file_roles import partition_of
 from nsresolve.runtime.image_cache import cached_per_image
-from nsresolve.runtime.loaders.caller import Caller, manifest_of
+from nsresolve.runtime.loaders import entry_points
+from nsresolve.runtime.loaders.caller import Caller, in_turn, manifest_of
 from nsresolve.runtime.loaders.model import Host, Load, Role, Source
 from nsresolve.runtime.services import services_running
 
 _SERVICE_NAME = re.compile(r"(?P<package>[\w.]+)@(?P<version>\d+\.\d+)-service")
-_MAPPERS = ("android.hardware.graphics.mapper", "mapper")
-_OPENED_BY_APPS = {
-    "android.hardware.graphics.mapper": "libui.so",
-    "mapper": "libui.so",
-    "android.hardware.renderscript": "libRS.so",
-}
-"""The same-process HALs, and the platform's library that asks for each."""
+_NATIVE_MAPPER = "mapper"
+_MAPPERS = ("android.hardware.graphics.mapper", _NATIVE_MAPPER)
+_OPENED_BY_APPS = {"libui.so": _MAPPERS, "libRS.so": ("android.hardware.renderscript",)}
+"""The platform's libraries that ask for a same-process HAL, with the packages."""
 
 
 def service_implementations(caller: Caller) -> Iterator[Load]:
@@ -42,27 +40,34 @@ def _service_loads(caller: Caller, package: str, interface: str, versions: list[
     """A service tries the newest version first, and can register only the major versions of the manifest."""
     hals = [hal for hal in _hals_of(caller.image, package) if hal.transport is Transport.BINDER]
     declared = {hal.major: hal for hal in hals if hal.interface == interface and hal.major in map(_major, versions)}
-    every_candidate = _implementations(caller, package, interface, versions)
-    namespace = hardware_namespace(caller, every_candidate)
+    every_candidate = _implementations(caller, package, versions)
     if not declared:
-        subject = f"{package}::{interface}"
-        yield caller.opens(Source.HIDL_SERVICE, subject, every_candidate, namespace=namespace, may_be_absent=True)
-    # One library can serve several major versions, and a service that is not known to be passthrough may need none.
-    needs_library = Uses.PASSTHROUGH in caller.facts.uses and not any(map(caller.fs.file, every_candidate))
+        load = caller.opens(Source.HIDL_SERVICE, f"{package}::{interface}", every_candidate, may_be_absent=True)
+        yield _each_in_turn(caller, load, interface, is_optional=True)
     for major, hal in declared.items():
         same_major = [version for version in versions if _major(version) == major]
-        candidates = _implementations(caller, package, interface, same_major)
+        candidates = _implementations(caller, package, same_major)
+        # One library can serve several major versions, and a service that is not known to be passthrough may need none.
+        needs_library = hal.certain and Uses.PASSTHROUGH in caller.facts.uses
+        needs_library = needs_library and not any(_may_provide(caller, path, interface) for path in every_candidate)
         # A service goes on without the HALs that it serves on the side, as the audio service does for Bluetooth.
         is_main_hal = caller.name.startswith(package)
-        yield caller.opens(
+        load = caller.opens(
             Source.HIDL_SERVICE,
             f"{package}@{major}::{interface}",
             candidates,
-            namespace=namespace,
             origin=hal.origin,
-            required=hal.certain and (is_main_hal or any(map(caller.fs.file, candidates))),
-            may_be_absent=not (hal.certain and needs_library),
+            required=hal.certain and (is_main_hal or (not needs_library and any(map(caller.fs.file, candidates)))),
+            may_be_absent=not needs_library,
         )
+        yield _each_in_turn(caller, load, interface, is_optional=not needs_library)
+
+
+def _each_in_turn(caller: Caller, load: Load, interface: str, is_optional: bool) -> Load:
+    """libhidl goes on to the next library if one does not load, or lacks the interface's `HIDL_FETCH_` function."""
+    load = load._replace(entry_point=entry_points.hidl_fetch(interface, is_optional) if interface else None)
+    paths = load.candidates
+    return in_turn([load._replace(candidates=(path,), namespace=hardware_namespace(caller, [path])) for path in paths])
 
 
 def stated_implementations(caller: Caller, host: Host) -> Iterator[Load]:
@@ -82,23 +87,43 @@ def stated_implementations(caller: Caller, host: Host) -> Iterator[Load]:
 
 def passthrough_clients(caller: Caller) -> Iterator[Load]:
     """getService opens the `-impl` library in the client's process if the manifest says `passthrough`."""
+    wanted: list[Hal] = []
     for package, version, _ in map(_split, caller.facts.interfaces):
         hals = _framework_hals(caller.image, package) if package.startswith("android.hidl.memory") else []
-        for hal in _passthrough_hals(caller, hals or _hals_of(caller.image, package)):
-            if hal.major == _major(version):
-                yield _load_of(caller, hal)
+        passthrough = _passthrough_hals(caller, hals or _hals_of(caller.image, package))
+        wanted += [hal for hal in passthrough if hal.major == _major(version)]
+    # libui calls dlsym for nothing but the native mapper.
+    if (
+        caller.name == "libui.so"
+        and Uses.DLOPEN in caller.facts.uses
+        and any(hal.package in _MAPPERS for hal in wanted)
+    ):
+        wanted += [hal for hal in _passthrough_hals(caller, manifest_of(caller.image)) if hal.package == _NATIVE_MAPPER]
+    yield from _loads_of(caller, wanted)
 
 
 def manifest_hals(caller: Caller, host: Host) -> Iterator[Load]:
     """Open each passthrough and native HAL in the bitnesses that it states, even if no client is seen."""
     if host.role not in (Role.ZYGOTE, Role.ANY_VENDOR_PROCESS):
         return
-    for hal in _passthrough_hals(caller, manifest_of(caller.image)):
-        client = _OPENED_BY_APPS.get(hal.package)
-        if client and host.role is Role.ZYGOTE:
-            yield _load_of(caller.through(client), hal)
-        elif not client and host.role is Role.ANY_VENDOR_PROCESS and hal.format is HalFormat.HIDL:
-            yield _load_of(caller, hal)
+    hals = list(_passthrough_hals(caller, manifest_of(caller.image)))
+    if host.role is Role.ZYGOTE:
+        for client, packages in _OPENED_BY_APPS.items():
+            yield from _loads_of(caller.through(client), [hal for hal in hals if hal.package in packages])
+    else:
+        of_apps = {package for packages in _OPENED_BY_APPS.values() for package in packages}
+        yield from _loads_of(
+            caller, [hal for hal in hals if hal.package not in of_apps and hal.format is HalFormat.HIDL]
+        )
+
+
+def _loads_of(caller: Caller, hals: Sequence[Hal]) -> Iterator[Load]:
+    """A client of several versions of the mapper takes the newest that loads, and needs no other."""
+    mappers = [hal for hal in hals if hal.package in _MAPPERS and hal.certain]
+    if mappers:
+        mappers.sort(key=lambda hal: (hal.format is HalFormat.NATIVE, _numbers(hal.version)), reverse=True)
+        yield in_turn([_load_of(caller, hal) for hal in mappers])
+    yield from (_load_of(caller, hal) for hal in hals if hal not in mappers)
 
 
 def _passthrough_hals(caller: Caller, hals: Iterable[Hal]) -> Iterator[Hal]:
@@ -108,26 +133,39 @@ def _passthrough_hals(caller: Caller, hals: Iterable[Hal]) -> Iterator[Hal]:
 
 
 def _load_of(caller: Caller, hal: Hal) -> Load:
-    is_mapper = hal.package in _MAPPERS
     if hal.format is HalFormat.NATIVE:
-        subject = f"{hal.package}/{hal.instance}"
-        candidates = [f"{hal.package}.{hal.instance}.so"]
-    else:
-        subject = f"{hal.package}@{hal.major}::{hal.interface}"
-        # The client asks for the version that it was built for, which may be an older minor version.
-        newest_minor = _numbers(hal.version)[-1]
-        versions = [f"{hal.major}.{minor}" for minor in range(min(newest_minor, 99) + 1)]
-        candidates = _implementations(caller, hal.package, hal.interface, versions)
-    is_expected = hal.certain and not hal.package.startswith("android.hidl.")
-    is_absent = hal.format is HalFormat.HIDL and not any(map(caller.fs.file, candidates))
-    return caller.opens(
+        return _native_mapper(caller, hal)
+    # The client asks for the version that it was built for, which may be an older minor version.
+    newest_minor = _numbers(hal.version)[-1]
+    versions = [f"{hal.major}.{minor}" for minor in range(min(newest_minor, 99) + 1)]
+    candidates = _implementations(caller, hal.package, versions)
+    is_mapper, is_expected = hal.package in _MAPPERS, hal.certain and not hal.package.startswith("android.hidl.")
+    is_absent = not any(map(caller.fs.file, candidates))
+    load = caller.opens(
         Source.MAPPER if is_mapper else Source.VINTF,
-        subject,
+        f"{hal.package}@{hal.major}::{hal.interface}",
         candidates,
-        namespace=hardware_namespace(caller, candidates),
         origin=hal.origin,
         required=is_mapper and hal.certain,
         may_be_absent=not is_expected or (is_absent and _has_other_provider(caller, hal)),
+    )
+    return _each_in_turn(caller, load, hal.interface, is_optional=not hal.certain)
+
+
+def _native_mapper(caller: Caller, hal: Hal) -> Load:
+    """A mapper that an APEX declares is opened in the namespace of that APEX."""
+    partition, namespace = partition_of(hal.origin.file), None
+    if partition.startswith("apex/") and caller.rules.mapper_can_be_in_apex:
+        namespace = caller.namespace_of_apex(partition.removeprefix("apex/"))
+    return caller.opens(
+        Source.MAPPER,
+        f"{hal.package}/{hal.instance}",
+        [f"{hal.package}.{hal.instance}.so"],
+        namespace=namespace or caller.sphal,
+        origin=hal.origin,
+        required=hal.certain,
+        may_be_absent=not hal.certain,
+        entry_point=entry_points.NATIVE_MAPPER,
     )
 
 
@@ -145,7 +183,7 @@ def _has_other_provider(caller: Caller, hal: Hal) -> bool:
     return False
 
 
-def _implementations(caller: Caller, package: str, interface: str, versions: Iterable[str]) -> list[str]:
+def _implementations(caller: Caller, package: str, versions: Iterable[str]) -> list[str]:
     """List the files that match `<package>@<version>-impl*.so`, with the plain name wherever none does."""
     folders = hardware_folders(caller)
     if package.startswith("android.hidl."):  # the platform's own, of which the VNDK has a copy
@@ -160,19 +198,17 @@ def _implementations(caller: Caller, package: str, interface: str, versions: Ite
             for name in sorted(caller.fs.children(folder))
             if name.startswith(prefix) and name.endswith(".so")
         ]
-        if len(found) > 1:
-            found.sort(key=lambda path: not _may_provide(caller, path, interface))
         candidates += found or [f"/vendor/{caller.arch.lib}/hw/{prefix}.so"]
     return candidates
 
 
 def _may_provide(caller: Caller, path: str, interface: str) -> bool:
-    """libhidl goes on to the next library if one lacks the interface's `HIDL_FETCH_` function."""
+    """Tell whether the file exists, and has the name of the interface's `HIDL_FETCH_` function or cannot be read."""
     file = caller.image.linker(caller.arch).files.open(path)
     if file is None or file.facts.arch is None:
         return file is not None
     try:
-        return f"HIDL_FETCH_{interface}\0".encode(errors="replace") in file.elf.symbols.strings
+        return f"{entry_points.HIDL_PREFIX}{interface}\0".encode(errors="replace") in file.elf.symbols.strings
     except CorruptElfError:
         return True
 
@@ -181,28 +217,20 @@ def _vndk_hardware_folders(caller: Caller) -> list[str]:
     lib, version = caller.arch.lib, caller.properties.get("ro.vndk.version")
     if not version:
         return [f"/system/{lib}/vndk-sp/hw"]
-    if caller.image.api < 30:
-        return [f"/system/{lib}/vndk-sp-{version}/hw"]
-    return [f"/apex/com.android.vndk.v{version}/{lib}/hw"]
+    return [caller.rules.vndk_hardware_folder.format(lib=lib, version=version)]
 
 
 def hardware_folders(caller: Caller) -> list[str]:
-    """List the `hw` folders that libhidl and libhardware search, in order. A vendor's APEX can have its own."""
-    partitions = ["odm", "vendor"]
-    own = partition_of(caller.path or "")
-    if own.startswith("apex/") and is_vendor_file(caller.image, caller.path or ""):
-        partitions.insert(0, own)
-    if not caller.in_vendor_process:
-        partitions.append("system")
+    """List the `hw` folders that libhidl and libhardware search, in order."""
+    partitions = ["odm", "vendor"] if caller.in_vendor_process else ["odm", "vendor", "system"]
     return [f"/{partition}/{caller.arch.lib}/hw" for partition in partitions]
 
 
 def hardware_namespace(caller: Caller, candidates: Iterable[str]) -> str:
     """A module in /system or in the caller's APEX is opened with a plain dlopen, and any other through sphal."""
     chosen = next(filter(caller.fs.file, candidates), "")
-    partition = partition_of(chosen)
-    is_in_own_apex = partition.startswith("apex/") and partition == partition_of(caller.path or "")
-    if is_in_own_apex or chosen.startswith(f"/system/{caller.arch.lib}/hw/"):
+    apex = caller.vendor_apex
+    if (apex and chosen.startswith(f"{apex}/")) or chosen.startswith(f"/system/{caller.arch.lib}/hw/"):
         return caller.namespace
     return caller.sphal
 

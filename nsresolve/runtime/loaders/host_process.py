@@ -14,6 +14,7 @@ from nsresolve.linker import (
     start_process,
     try_dlopen,
 )
+from nsresolve.runtime.loaders.entry_points import require
 from nsresolve.runtime.loaders.hosts import executable_of, linker_of, setup_of
 from nsresolve.runtime.loaders.model import Call, Host, LoadOutcome
 
@@ -55,4 +56,8 @@ class HostProcess:
     def replay(self, outcome: LoadOutcome) -> Request:
         """Make one of the host's loads, after the earlier ones on which it depends."""
         self.catch_up(outcome.after)
-        return self.open(Call(outcome.name, outcome.load.namespace), outcome.load.caller)
+        load = outcome.load
+        request = self.open(Call(outcome.name, load.namespace), load.caller)
+        if outcome.name in load.candidates:
+            require(request, load.entry_point)
+        return request

@@ -41,6 +41,25 @@ class Route(NamedTuple):
     calls: tuple[Call, ...] = ()
 
 
+class _Trial(NamedTuple):
+    """One call of dlopen in a host, before the loader decides whether to go on."""
+
+    load: Load
+    call: Call
+    attempt: Attempt
+    entry: str | Fault | None
+    """The result of dlsym, if the loader gets so far."""
+    members: _Members
+    after: tuple[Call, ...]
+
+    @property
+    def ends_search(self) -> bool:
+        """Whether the loader tries nothing else, or the model cannot tell."""
+        if first := self.attempt.verdict.first:
+            return first.cause is Cause.UNKNOWN and self.attempt.path is not None
+        return not isinstance(self.entry, Fault) or self.load.entry_point is None or self.load.entry_point.ends_search
+
+
 class HostWalk:
     """It notes the loads that are due in `pending`. Its owner tries them for many hosts, and then calls `advance`."""
 
@@ -98,10 +117,31 @@ class HostWalk:
         """Settle the pending loads, whose attempts are known by now. What they bring in adds new pending loads."""
         pending, self.pending = self.pending, []
         for load, route in pending:
-            self.outcomes.append(self._settle(load, route))
+            self._settle(load, route)
 
-    def _settle(self, load: Load, route: Route) -> LoadOutcome:
-        call = self.shared.call_for(load)
+    def _settle(self, load: Load, route: Route) -> None:
+        """Try the steps of a load until one ends the search, and note the outcome."""
+        trials = []
+        for step in self.shared.plan_for(load):
+            for call in step.calls:
+                trial = self._try(step.load, call, route)
+                if trial.attempt.path:  # a file that the process may not open counts as absent
+                    break
+            trials.append(trial)
+            if trial.ends_search:
+                break
+        else:
+            trial = min(trials, key=lambda each: (each.attempt.path is None, each.attempt.verdict.first is None))
+        for other in trials:
+            if other.attempt.verdict.first and other.attempt.path not in (None, trial.attempt.path):
+                outcome = self._outcome(other._replace(members={}), route._replace(required=False))
+                self.outcomes.append(outcome._replace(is_passed_over=True))
+        self.outcomes.append(self._outcome(trial, route))
+        self.pending += [(follower, route) for follower in trial.load.followed_by]
+
+    def _try(self, load: Load, call: Call, route: Route) -> _Trial:
+        if call not in self.shared.attempts:
+            self.shared.try_calls([call])
         attempt, after = self.shared.attempts[call], route.calls
         members = self._new_members(attempt.root, load.caller)
         self.attempts[attempt] = None
@@ -110,13 +150,21 @@ class HostWalk:
             after = (*self._calls_that_matter(attempt, members, route), *linked_before)
             attempt = self._attempt_in_host(call, load.caller, after)
             members = self._new_members(attempt.root, load.caller)
+        return _Trial(load, call, attempt, attempt.entry(self.shared.state, load.entry_point), members, after)
+
+    def _outcome(self, trial: _Trial, route: Route) -> LoadOutcome:
+        load, call, attempt, entry, members, after = trial
         declared = route.declared and not load.source.is_guess
         required = declared and route.required and load.required
         brought_in = self._admit(members, Route(declared, required, (*route.calls, call))) if members else ()
-        to_caller = self._chain_to(load.caller) if attempt.faults else ()
+        faults = attempt.faults
+        if isinstance(entry, Fault) and load.entry_point and not load.entry_point.is_optional:
+            faults = ((entry, (entry.path or call.name,)),)
+        to_caller = self._chain_to(load.caller) if faults else ()
         path = attempt.path if declared or not self._is_out_of_reach(attempt) else None
+        symbol = entry if isinstance(entry, str) else None
         return LoadOutcome(
-            load, self.host, call.name, path, attempt.faults, brought_in, declared, required, after, to_caller
+            load, self.host, call.name, path, faults, brought_in, declared, required, after, to_caller, symbol
         )
 
     def _linked_before(self, attempt: Attempt) -> list[Call]:

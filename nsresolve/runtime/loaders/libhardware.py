@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from nsresolve.config.model import Origin
 from nsresolve.linker import Uses, basename, dirname
+from nsresolve.runtime.loaders import entry_points
 from nsresolve.runtime.loaders.audio import audio_modules
 from nsresolve.runtime.loaders.caller import Caller
 from nsresolve.runtime.loaders.hidl import hardware_folders, hardware_namespace
@@ -109,20 +110,27 @@ def has_wrapper_name(path: str) -> bool:
 
 def module_load(caller: Caller, module_id: str, origin: Origin | None = None) -> Load:
     """Return the load that hw_get_module makes for this id."""
-    folders = hardware_folders(caller)
+    folders = _module_folders(caller)
     if caller.is_outside_vendor and module_id not in _SAME_PROCESS_MODULES:
         folders = [folder for folder in folders if folder.startswith("/system/")]
     paths = [f"{folder}/{module_id}.{variant}.so" for variant in _variants(caller, module_id) for folder in folders]
     candidates = [path for path in paths if not _leaves_its_folder(caller, path)]
     namespace = hardware_namespace(caller, candidates)
-    return caller.opens(
-        Source.LIBHARDWARE, module_id, candidates, namespace=namespace, origin=origin, may_be_absent=True
-    )
+    load = caller.opens(Source.LIBHARDWARE, module_id, candidates, namespace=namespace, origin=origin)
+    return load._replace(may_be_absent=True, entry_point=entry_points.HARDWARE_MODULE)
+
+
+def _module_folders(caller: Caller) -> list[str]:
+    """The libhardware that an APEX holds looks in that APEX alone."""
+    apex, lib = caller.vendor_apex, caller.arch.lib
+    if apex and caller.rules.libhardware_of_apex_stays_there and caller.fs.file(f"{apex}/{lib}/libhardware.so"):
+        return [f"{apex}/{lib}/hw"]
+    return hardware_folders(caller)
 
 
 def _leaves_its_folder(caller: Caller, path: str) -> bool:
     """Since Android 10, libhardware passes over a symlink that leads out of the `hw` folder."""
-    entry = caller.fs.file(path) if caller.image.api >= 29 else None
+    entry = None if caller.rules.libhardware_follows_any_symlink else caller.fs.file(path)
     return entry is not None and not entry.path.startswith(f"{caller.fs.realpath(dirname(path))}/")
 
 
@@ -132,7 +140,7 @@ def _other_modules(caller: Caller, words: set[str]) -> dict[str, Origin]:
     if caller.name.startswith("android.hardware.audio") and "audio" in words:
         modules |= {f"audio.{name}": origin for name, origin in audio_modules(caller.image).items()}
     # A vendor's own ids are known from the files alone.
-    for folder in hardware_folders(caller):
+    for folder in _module_folders(caller):
         for name in sorted(caller.fs.children(folder)):
             for module in _modules_of_file(caller, name):
                 if module not in modules and (module in words or words.issuperset(module.split(".", 1))):

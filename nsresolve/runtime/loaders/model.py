@@ -67,6 +67,18 @@ class Host(NamedTuple):
         return self.service or self.path or self.role.value
 
 
+class EntryPoint(NamedTuple):
+    """What a loader looks up with dlsym, once dlopen has succeeded."""
+
+    symbols: tuple[str, ...]
+    """Any one of them will do, unless `needs_all` is set."""
+    needs_all: bool = False
+    ends_search: bool = True
+    """Whether the loader gives up on a library without it. If not, the loader goes on to its next step."""
+    is_optional: bool = False
+    """Whether the caller may work without it, so that its absence is no fault until a baseline has seen it."""
+
+
 class Load(NamedTuple):
     """A call of dlopen that a loader's rule predicts. Many hosts can make the same one."""
 
@@ -85,11 +97,20 @@ class Load(NamedTuple):
     """Whether the device cannot do without it."""
     may_be_absent: bool = False
     """Whether the caller merely probes for it, so that it is normal for no candidate to exist."""
+    entry_point: EntryPoint | None = None
+    steps: tuple[Load, ...] = ()
+    """For a loader that goes on when dlopen fails, the loads that it tries in turn. `candidates` has all of theirs."""
+    followed_by: tuple[Load, ...] = ()
+    """The loads that come with this one, as the other two parts of a GPU driver do."""
 
     @property
     def key(self) -> str:
         """Name the load for a baseline. It does not depend on the host, on line numbers, or on which files exist."""
         return f"{self.source} {self.subject} from {self.caller or '?'} in {self.namespace} ({self.arch})"
+
+    def narrowed_to(self, step: Load) -> Load:
+        """Return the load as one of its steps makes it. It keeps its subject, and all of its candidates."""
+        return step._replace(subject=self.subject, candidates=self.candidates, may_be_absent=self.may_be_absent)
 
 
 class Call(NamedTuple):
@@ -105,7 +126,7 @@ class LoadOutcome(NamedTuple):
     load: Load
     host: Host
     name: str
-    """The candidate that is passed to dlopen: the first that exists, or else the first."""
+    """The candidate that is passed to dlopen. If none exists, it is the first."""
     path: str | None
     """The real path of the file that was found, even if that file then fails to link."""
     faults: tuple[tuple[Fault, Chain], ...]
@@ -120,11 +141,25 @@ class LoadOutcome(NamedTuple):
     """The earlier calls on which the outcome depends, such as those that bring the caller into the host."""
     route: Chain = ()
     """If there are faults, the real paths from the host's executable to the caller."""
+    entry_symbol: str | None = None
+    """The symbol of the load's entry point that dlsym finds."""
+    is_passed_over: bool = False
+    """Whether the file fails and the loader goes on. Another outcome then gives the result of the load."""
 
     @property
     def loads(self) -> bool:
-        """Whether dlopen succeeds."""
+        """Whether dlopen succeeds, and the library has the entry point that it must have."""
         return self.path is not None and not self.faults
+
+    @property
+    def links(self) -> bool:
+        """Whether dlopen succeeds."""
+        return self.loads or self.lacks_entry_point
+
+    @property
+    def lacks_entry_point(self) -> bool:
+        """Whether the load fails although dlopen succeeds."""
+        return bool(self.faults) and self.faults[0][0].cause is Cause.MISSING_ENTRY_POINT
 
     @property
     def is_unknown(self) -> bool:

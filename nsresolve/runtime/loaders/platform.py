@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from nsresolve.config.model import DEFAULT, Origin
 from nsresolve.runtime.apps.class_loader_links import public_libraries
+from nsresolve.runtime.loaders import entry_points
 from nsresolve.runtime.loaders.caller import Caller
 from nsresolve.runtime.loaders.model import Host, Load, Role, Source
 
@@ -76,14 +77,17 @@ def platform_libraries(caller: Caller, host: Host) -> Iterator[Load]:
 
 
 def media_extractors(caller: Caller, host: Host) -> Iterator[Load]:
-    """The extractor service opens every library in its plugin folders."""
+    """The extractor service opens the libraries in its plugin folders, if their names fit."""
     if host.path != "/system/bin/mediaextractor":
         return
     media = next((name for name in ("com_android_media", "media") if name in caller.setup.rules), DEFAULT)
     for partition, namespace in (("apex/com.android.media", media), ("system", DEFAULT), ("system_ext", DEFAULT)):
         folder = f"/{partition}/{caller.arch.lib}/extractors"
-        for path in (f"{folder}/{name}" for name in sorted(caller.fs.children(folder)) if name.endswith(".so")):
-            yield caller.opens(Source.PLATFORM, path, namespace=namespace, origin=Origin(path), may_be_absent=True)
+        for name in sorted(caller.fs.children(folder)):
+            if caller.rules.extractor_name in name and not name.startswith("."):
+                path = f"{folder}/{name}"
+                load = caller.opens(Source.PLATFORM, path, namespace=namespace, origin=Origin(path), may_be_absent=True)
+                yield load._replace(entry_point=entry_points.EXTRACTOR)
 
 
 def apex_jni_libraries(caller: Caller, host: Host) -> Iterator[Load]:

@@ -7,8 +7,9 @@ from itertools import pairwise, takewhile
 
 from nsresolve.config.model import Origin
 from nsresolve.device.settings_files import limited, read_settings
-from nsresolve.runtime.loaders.caller import Caller
-from nsresolve.runtime.loaders.model import Host, Load, Source
+from nsresolve.runtime.loaders import entry_points
+from nsresolve.runtime.loaders.caller import Caller, in_turn
+from nsresolve.runtime.loaders.model import EntryPoint, Host, Load, Source
 from nsresolve.runtime.services import services_running
 
 RIL_PROPERTIES = ("vendor.rild.libpath", "rild.libpath")
@@ -34,7 +35,10 @@ def ril_library(caller: Caller, host: Host) -> Iterator[Load]:
             name, origin = caller.properties[chosen_by], service.origin._replace(detail=chosen_by)
         else:
             continue
-        yield caller.opens(Source.RIL, service.name, [name], origin=origin, required=service.order is not None)
+        starts = service.order is not None
+        yield caller.opens(
+            Source.RIL, service.name, [name], origin=origin, required=starts, entry_point=entry_points.RIL
+        )
 
 
 def sensor_sub_hals(caller: Caller) -> Iterator[Load]:
@@ -66,4 +70,13 @@ def _listed_sub_hals(caller: Caller, path: str) -> Iterator[Load]:
         candidates = [name]
         if "/" not in name:
             candidates += [f"/{partition}/{caller.arch.lib}/hw/{name}" for partition in ("vendor", "odm")]
-        yield caller.opens(Source.SENSORS, name, candidates, origin=Origin(path, number))
+        load = caller.opens(Source.SENSORS, name, origin=Origin(path, number), entry_point=_sub_hal_entry_point(caller))
+        yield in_turn([load._replace(candidates=(candidate,)) for candidate in candidates])
+
+
+def _sub_hal_entry_point(caller: Caller) -> EntryPoint:
+    """The proxy of sensors 2.0 has a function of its own. The multi-HAL before it takes libhardware's modules."""
+    proxy, legacy = entry_points.SENSOR_SUB_HAL, entry_points.HARDWARE_MODULE
+    if proxy.symbols[0] in caller.facts.words:
+        return proxy
+    return EntryPoint((*legacy.symbols, *proxy.symbols))

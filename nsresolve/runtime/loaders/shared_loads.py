@@ -17,12 +17,22 @@ from nsresolve.linker import (
     RootTasks,
     SharedObject,
     Verdict,
+    named_namespace,
 )
 from nsresolve.runtime.image_cache import cached_per_image
 from nsresolve.runtime.loaders.caller import Caller
+from nsresolve.runtime.loaders.entry_points import look_up
 from nsresolve.runtime.loaders.facts import facts_of
-from nsresolve.runtime.loaders.model import Call, Load
+from nsresolve.runtime.loaders.model import Call, EntryPoint, Load
 from nsresolve.runtime.loaders.rules import FILE_LOADERS, GUESSING_LOADERS, is_known_by_name
+from nsresolve.runtime.surveys import survey_of
+
+
+class Step(NamedTuple):
+    """One step of a load, with a call for each of its candidates that exists."""
+
+    load: Load
+    calls: list[Call]
 
 
 class Attempt:
@@ -30,6 +40,15 @@ class Attempt:
 
     def __init__(self, root: SharedObject | None, verdict: Verdict, tasks: RootTasks) -> None:
         self.root, self.verdict, self.tasks = root, verdict, tasks
+        self._entries: dict[EntryPoint, str | Fault] = {}
+
+    def entry(self, state: ProcessState, entry_point: EntryPoint | None) -> str | Fault | None:
+        """Return the symbol that dlsym finds, or the fault. If dlopen has failed, nothing is looked up."""
+        if entry_point is None or self.root is None or self.verdict.first is not None:
+            return None
+        if entry_point not in self._entries:
+            self._entries[entry_point] = look_up(state, self.root, entry_point)
+        return self._entries[entry_point]
 
     @cached_property
     def path(self) -> str | None:
@@ -73,11 +92,11 @@ class FileLoads(NamedTuple):
 class SharedLoads:
     """What the hosts that have the same namespaces and environment have in common."""
 
-    def __init__(self, state: ProcessState) -> None:
-        self.state = state
+    def __init__(self, image: Image, state: ProcessState) -> None:
+        self._image, self.state = image, state
         self.attempts: dict[Call, Attempt] = {}
         self._file_loads: dict[tuple[str, str, bool], FileLoads | None] = {}
-        self._calls: dict[Load, Call] = {}
+        self._plans: dict[Load, list[Step]] = {}
 
     def loads_of(self, process: Caller, file: ObjectFile, namespace: str) -> FileLoads | None:
         """Return the loads of one file in a process, or None if no loader has anything to say of it."""
@@ -86,21 +105,33 @@ class SharedLoads:
             self._file_loads[key] = _file_loads(process, file, namespace)
         return self._file_loads[key]
 
-    def call_for(self, load: Load) -> Call:
-        """Choose the first candidate that exists. A bare name exists if the namespace's search paths have it."""
-        if load not in self._calls:
-            self._calls[load] = Call(self._choose(load), load.namespace)
-        return self._calls[load]
+    def plan_for(self, load: Load) -> list[Step]:
+        """Return the calls that each step of a load can make. If no candidate exists, there is one that fails."""
+        if load not in self._plans:
+            self._plans[load] = self._plan(load)
+        return self._plans[load]
 
-    def _choose(self, load: Load) -> str:
-        if len(load.candidates) > 1:
-            for name in load.candidates:
-                if self._exists(name, load.namespace):
-                    return name
+    def try_calls(self, calls: Iterable[Call]) -> None:
+        """Make those of the calls that are not in `attempts`. A batch is faster than each call alone."""
+        if new := [call for call in dict.fromkeys(calls) if call not in self.attempts]:
+            libraries = [(call.name, named_namespace(self.state, call.namespace)) for call in new]
+            results = survey_of(self._image, self.state.linker).open(self.state, libraries)
+            self.attempts.update(zip(new, attempts_in(results), strict=True))
+
+    def _plan(self, load: Load) -> list[Step]:
+        if len(load.candidates) == 1 and not load.steps:
+            return [Step(load, [Call(load.candidates[0], load.namespace)])]
+        plan = []
+        for step in load.steps or [load]:
+            if calls := [Call(name, step.namespace) for name in step.candidates if self._exists(name, step.namespace)]:
+                plan.append(Step(load.narrowed_to(step), calls))
         # The linker's message should name the place where the file belongs, and few devices use /odm.
-        return next((name for name in load.candidates if not name.startswith("/odm/")), load.candidates[0])
+        name = next((name for name in load.candidates if not name.startswith("/odm/")), load.candidates[0])
+        step = next((step for step in load.steps if name in step.candidates), load)
+        return plan or [Step(load.narrowed_to(step), [Call(name, step.namespace)])]
 
     def _exists(self, name: str, namespace: str) -> bool:
+        """A bare name exists if the namespace's search paths have it."""
         linker = self.state.linker
         if "/" in name:
             return linker.fs.file(name) is not None
@@ -120,7 +151,7 @@ def _file_loads(process: Caller, file: ObjectFile, namespace: str) -> FileLoads 
 @cached_per_image
 def shared_loads(image: Image, state: ProcessState) -> SharedLoads:
     """Return what the hosts share that start as this bare process does."""
-    return SharedLoads(state)
+    return SharedLoads(image, state)
 
 
 def distinct_loads(loads: Iterable[Load]) -> tuple[Load, ...]:

@@ -13,8 +13,8 @@ MAPPER = "android.hardware.graphics.mapper@2.1::IMapper"
 def test_a_service_opens_the_implementation_of_its_own_bitness(device, arch, lib):
     device.manifest(hidl_hal(LIGHT))
     device.passthrough_service(SERVICE, LIGHT, arch=arch)
-    device.library(f"/vendor/lib/{IMPL}")
-    device.library(f"/vendor/lib64/{IMPL}")
+    device.hal_library(f"/vendor/lib/{IMPL}")
+    device.hal_library(f"/vendor/lib64/{IMPL}")
     [outcome] = device.outcomes(Source.HIDL_SERVICE)
     assert (outcome.path, outcome.load.caller, outcome.load.namespace) == (f"/vendor/{lib}/{IMPL}", SERVICE, "default")
     assert (outcome.load.origin.file, outcome.load.origin.line) == (MANIFEST, 2)
@@ -34,7 +34,7 @@ def test_only_the_major_version_of_the_manifest_is_served(device):
     versions = [f"android.hardware.audio@{version}::IDevicesFactory" for version in ("6.0", "7.0", "7.1")]
     device.manifest(hidl_hal(versions[2]))
     device.passthrough_service("/vendor/bin/hw/android.hardware.audio.service", *versions)
-    paths = [device.library(f"/vendor/lib64/hw/{each.partition('::')[0]}-impl.so") for each in versions]
+    paths = [device.hal_library(f"/vendor/lib64/hw/{each.partition('::')[0]}-impl.so") for each in versions]
     assert device.opened(Source.HIDL_SERVICE) == {paths[2]}
     assert device.opened(Source.HIDL_SERVICE, remove=[paths[2]]) == {paths[1]}
 
@@ -42,30 +42,30 @@ def test_only_the_major_version_of_the_manifest_is_served(device):
 def test_odm_comes_first_and_any_suffix_will_do(device):
     device.manifest(hidl_hal(LIGHT))
     device.passthrough_service(SERVICE, LIGHT)
-    device.library(f"/vendor/lib64/{IMPL}")
-    odm = device.library("/odm/lib64/hw/android.hardware.light@2.0-impl-acme.so")
+    device.hal_library(f"/vendor/lib64/{IMPL}")
+    odm = device.hal_library("/odm/lib64/hw/android.hardware.light@2.0-impl-acme.so")
     assert device.opened(Source.HIDL_SERVICE) == {odm}
 
 
 def test_a_library_without_the_fetch_function_is_passed_over(device):
     device.manifest(hidl_hal(LIGHT))
     device.passthrough_service(SERVICE, LIGHT)
-    device.library("/vendor/lib64/hw/android.hardware.light@2.0-impl-a.so", defines=["HIDL_FETCH_ILightExtension"])
-    right = device.library("/vendor/lib64/hw/android.hardware.light@2.0-impl-b.so", defines=["HIDL_FETCH_ILight"])
+    device.hal_library("/vendor/lib64/hw/android.hardware.light@2.0-impl-a.so", defines=["HIDL_FETCH_ILightExtension"])
+    right = device.hal_library("/vendor/lib64/hw/android.hardware.light@2.0-impl-b.so", defines=["HIDL_FETCH_ILight"])
     assert device.opened(Source.HIDL_SERVICE) == {right}
 
 
 def test_a_service_that_implements_the_interface_itself_opens_nothing(device):
     device.manifest(hidl_hal(LIGHT))
     device.service(SERVICE, weak_imports=[hidl_symbol(LIGHT, "registerAsService")])
-    device.library(f"/vendor/lib64/{IMPL}")
+    device.hal_library(f"/vendor/lib64/{IMPL}")
     assert device.outcomes(Source.HIDL_SERVICE) == []
 
 
 def test_a_client_of_a_binderized_hal_opens_nothing(device):
     device.manifest(hidl_hal(LIGHT))
     device.service("/vendor/bin/client", weak_imports=[hidl_symbol(LIGHT, "getService")])
-    device.library(f"/vendor/lib64/{IMPL}")
+    device.hal_library(f"/vendor/lib64/{IMPL}")
     assert [each for loads in device.followed() for each in loads.outcomes if each.path] == []
 
 
@@ -74,7 +74,7 @@ def test_since_android_11_the_interfaces_are_strings(device):
     register = "_ZN7android8hardware7details40registerPassthroughServiceImplementationEv"
     device.opener("/vendor/bin/hw/merged", LIGHT, function=register)
     assert device.opened(Source.HIDL_SERVICE) == set()
-    path = device.library(f"/vendor/lib64/{IMPL}")
+    path = device.hal_library(f"/vendor/lib64/{IMPL}")
     assert device.opened(Source.HIDL_SERVICE) == {path}
 
 
@@ -82,7 +82,7 @@ def test_the_name_of_a_service_counts_if_its_code_shows_nothing(device):
     device.manifest(hidl_hal(LIGHT))
     device.service(SERVICE)
     assert not any(each.is_defect for each in device.outcomes(Source.HIDL_SERVICE))
-    path = device.library(f"/vendor/lib64/{IMPL}")
+    path = device.hal_library(f"/vendor/lib64/{IMPL}")
     assert device.opened(Source.HIDL_SERVICE) == {path}
 
 
@@ -93,7 +93,7 @@ def test_a_service_may_wrap_an_older_version_in_an_interface_of_the_vendors(devi
         hidl_symbol("vendor.acme.health@1.0::IAcmeHealth", "registerAsService"),
     ]
     device.service("/vendor/bin/hw/android.hardware.health@2.1-service-acme", weak_imports=imports)
-    path = device.library("/vendor/lib64/hw/android.hardware.health@2.0-impl-2.1-acme.so")
+    path = device.hal_library("/vendor/lib64/hw/android.hardware.health@2.0-impl-2.1-acme.so")
     assert device.opened(Source.HIDL_SERVICE) == {path}
 
 
@@ -120,14 +120,14 @@ def test_a_native_mapper_is_named_after_its_instance(device):
         "<interface><instance>acme</instance></interface></hal>"
     )
     device.zygotes()
-    device.library("/vendor/lib64/hw/mapper.acme.so")
+    device.hal_library("/vendor/lib64/hw/mapper.acme.so")
     found = {(each.load.arch, each.path, each.is_defect) for each in device.outcomes(Source.MAPPER)}
     assert found == {("arm64", "/vendor/lib64/hw/mapper.acme.so", False), ("arm", None, True)}
 
 
 def test_a_passthrough_hal_is_opened_by_its_client_and_even_without_one(device):
     device.manifest(hidl_hal(LIGHT, "passthrough", "64"))
-    path = device.library(f"/vendor/lib64/{IMPL}")
+    path = device.hal_library(f"/vendor/lib64/{IMPL}")
     client = device.service("/system/bin/client", weak_imports=[hidl_symbol(LIGHT, "getService")])
     found = {(each.path, each.load.caller, each.load.namespace) for each in device.outcomes(Source.VINTF)}
     assert found == {(path, client, "sphal"), (path, None, "default")}
@@ -137,7 +137,7 @@ def test_the_memory_mapper_comes_from_the_platforms_manifest(device):
     memory = "android.hidl.memory@1.0::IMapper"
     device.manifest(hidl_hal(memory, "passthrough", "32+64"), path="/system/etc/vintf/manifest.xml")
     device.service("/system/bin/client", weak_imports=[hidl_symbol(memory, "getService")])
-    path = device.library("/system/lib64/hw/android.hidl.memory@1.0-impl.so")
+    path = device.hal_library("/system/lib64/hw/android.hidl.memory@1.0-impl.so")
     assert [(each.path, each.load.namespace, each.loads) for each in device.outcomes(Source.VINTF)] == [
         (path, "default", True)
     ]

@@ -54,8 +54,10 @@ def test_public_libraries_are_opened_where_apps_get_them(device):
     assert found == {("/system/lib64/libc.so", "default"), ("/vendor/lib/libvendor.so", "sphal")}
 
 
-def test_the_extractor_service_opens_its_whole_folder(device):
+def test_the_extractor_service_opens_the_extractors_of_its_folder(device):
     device.service("/system/bin/mediaextractor")
-    path = device.library("/system/lib64/extractors/libmp4.so")
-    device.library("/system/lib/extractors/libmp4.so")
-    assert {each.path for each in device.outcomes(Source.PLATFORM)} == {path}
+    device.config("dir.system = /system\n[system]\nnamespace.default.search.paths = /system/${LIB}\n")
+    path = device.hal_library("/system/lib64/extractors/libmp4extractor.so")
+    device.library("/system/lib64/extractors/libhelper.so")
+    device.hal_library("/system/lib/extractors/libmp4extractor.so")
+    assert [(each.path, each.loads) for each in device.outcomes(Source.PLATFORM)] == [(path, True)]

@@ -4,6 +4,7 @@ from nsresolve.runtime.loaders import Source, follow_hosts, hosts_of
 
 HALS_CONF = "/vendor/etc/sensors/hals.conf"
 EFFECTS = "/vendor/etc/audio_effects.xml"
+AIDL_FUNCTIONS = ["createEffect", "queryEffect", "destroyEffect"]
 
 
 def effects(*names):
@@ -35,7 +36,7 @@ def test_the_reader_of_hals_conf_opens_each_entry(device):
     device.opener("/vendor/bin/hw/multihal", HALS_CONF, "/system/etc/sensors/hals.conf", arch="arm")
     device.write(HALS_CONF, "# a note\r\nsensors.a.so\r\n\r\n/vendor/lib/sensors.b.so  sensors.gone.so")
     device.write("/system/etc/sensors/hals.conf", "sensors.fallback.so")
-    first, second = device.library("/vendor/lib/hw/sensors.a.so"), device.library("/vendor/lib/sensors.b.so")
+    first, second = device.hal_library("/vendor/lib/hw/sensors.a.so"), device.hal_library("/vendor/lib/sensors.b.so")
     outcomes = [each for each in device.outcomes(Source.SENSORS) if each.load.caller]
     found = [(each.path, each.load.origin.line, each.is_defect) for each in outcomes]
     assert found == [(first, 2, False), (second, 4, False), (None, 4, True)]
@@ -43,7 +44,7 @@ def test_the_reader_of_hals_conf_opens_each_entry(device):
 
 def test_hals_conf_counts_even_if_no_code_is_seen_to_read_it(device):
     device.write(HALS_CONF, "sensors.a.so")
-    path = device.library("/vendor/lib64/sensors.a.so")
+    path = device.hal_library("/vendor/lib64/sensors.a.so")
     assert device.opened(Source.SENSORS) == {path}
 
 
@@ -59,14 +60,14 @@ def test_effects_are_opened_in_the_bitness_of_the_audio_service(audio):
     audio.write("/system/etc/audio_effects.xml", effects("libfallback.so"))
     for path in ("/vendor/lib/soundfx/liba.so", "/vendor/lib64/soundfx/liba.so", "/vendor/lib/soundfx/libb.so"):
         audio.library(path)
-    audio.library("/odm/lib/soundfx/libb.so")
+    audio.hal_library("/odm/lib/soundfx/libb.so")
     found = {(each.path, each.load.origin[:2]) for each in audio.outcomes(Source.AUDIO_EFFECTS)}
     assert found == {("/vendor/lib/soundfx/liba.so", (EFFECTS, 2)), ("/odm/lib/soundfx/libb.so", (EFFECTS, 3))}
 
 
 def test_the_old_effects_file_is_a_fallback(audio):
     audio.write("/vendor/etc/audio_effects.conf", "libraries {\n  a {\n    path /vendor/lib/soundfx/liba.so\n  }\n}\n")
-    path = audio.library("/vendor/lib/soundfx/liba.so")
+    path = audio.hal_library("/vendor/lib/soundfx/liba.so")
     assert audio.opened(Source.AUDIO_EFFECTS) == {path}
     audio.write(EFFECTS, effects())
     assert audio.opened(Source.AUDIO_EFFECTS) == set()
@@ -83,14 +84,14 @@ def test_the_effects_of_an_unknown_sku_may_be_absent(audio):
 
 def test_an_effects_file_of_another_name_gives_guesses(audio):
     audio.write("/vendor/etc/audio_effects_acme.xml", effects("liba.so"))
-    path = audio.library("/vendor/lib/soundfx/liba.so")
+    path = audio.hal_library("/vendor/lib/soundfx/liba.so")
     assert (audio.opened(Source.NAME_IN_CONFIG), audio.opened(Source.AUDIO_EFFECTS)) == ({path}, set())
 
 
 def test_the_aidl_factory_reads_its_own_file(device):
     device.opener("/vendor/bin/hw/effectd", "audio_effects_config.xml")
     device.write("/vendor/etc/audio_effects_config.xml", effects("liba.so"))
-    path = device.library("/vendor/lib64/soundfx/liba.so")
+    path = device.library("/vendor/lib64/soundfx/liba.so", defines=AIDL_FUNCTIONS)
     assert "/vendor/bin/hw/effectd" in {each.load.caller for each in device.outcomes(Source.AUDIO_EFFECTS)}
     assert device.opened(Source.AUDIO_EFFECTS) == {path}
 
@@ -118,6 +119,5 @@ def test_an_endless_list_is_cut_with_a_notice(device):
 
 def test_a_daemon_can_read_a_property_of_the_vendors_own(device):
     device.opener("/vendor/bin/hw/rild", "vendor.acme.rild.libpath")
-    assert device.opened(Source.RIL, props={"vendor.acme.rild.libpath": "libvendor.so"}) == {
-        "/vendor/lib64/libvendor.so"
-    }
+    path = device.hal_library("/vendor/lib64/libril-acme.so")
+    assert device.opened(Source.RIL, props={"vendor.acme.rild.libpath": "libril-acme.so"}) == {path}
