@@ -30,7 +30,7 @@ from nsresolve.runtime.processes import arch_for, find_setup, home_of, main_setu
 
 if TYPE_CHECKING:
     from nsresolve.device.init import Variable
-    from nsresolve.runtime.loaders import HostProcess, LoadOutcome
+    from nsresolve.runtime.loaders import EntryPoint, HostProcess, LoadOutcome
 
 Apks = Iterable[StrPath] | StrPath
 
@@ -67,9 +67,13 @@ class Question(NamedTuple):
     """The device's own dlopen of this library, or of one that needs it. It decides the process and the namespace."""
     remarks: tuple[str, ...] = ()
     """What the user should know about the choice of the file and the process."""
+    entry_point: EntryPoint | None = None
+    """What the library must export, although the question has no `runtime_load`."""
 
     def arguments(self) -> tuple[str, ...]:
         """Return the arguments with which `nsresolve why` asks this question."""
+        if self.entry_point:  # the load map knows the loader, and `why` asks the map if no option chooses a process
+            return (self.name,)
         name, exe = self.name, self.exe
         if self.service and exe:
             exe = self.service
@@ -244,4 +248,9 @@ def _open(load: LoadResult, trace: bool) -> LoadResult:
         caller = first.root
         if not question.namespace:
             load = load._replace(namespace=caller.primary)
-    return load._replace(request=try_dlopen(state, question.name, load.namespace, trace, caller, keep=True))
+    request = try_dlopen(state, question.name, load.namespace, trace, caller, keep=True)
+    if question.entry_point:
+        from nsresolve.runtime.loaders.entry_points import require
+
+        require(request, question.entry_point)
+    return load._replace(request=request)

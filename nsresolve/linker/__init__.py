@@ -48,6 +48,7 @@ from nsresolve.linker.object_file import ObjectFile
 from nsresolve.linker.paths import ZIP_SEPARATOR, basename, collapse, dirname
 from nsresolve.linker.process import Process, named_namespace
 from nsresolve.linker.state import EXEMPT_BELOW_SDK, ProcessState
+from nsresolve.linker.symbols.dlsym import do_dlsym
 from nsresolve.linker.symbols.groups import own_group
 from nsresolve.linker.symbols.symbol_lookup import find_symbol_by_name, requested_version, resolve_reference
 
@@ -112,6 +113,7 @@ __all__ = [
     "create_namespace",
     "dirname",
     "dlopen_task",
+    "do_dlsym",
     "empty_process",
     "events",
     "find_symbol_by_name",

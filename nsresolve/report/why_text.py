@@ -228,7 +228,7 @@ class _Tree:
         if len(symbols) > _MAX_SYMBOLS:
             rows.append(["", f"and {len(symbols) - _MAX_SYMBOLS:,} more, which --format json lists"])
         rows += [
-            [Span("refused", "bad"), problem.message]
+            [Span("dlsym" if problem.cause is Cause.MISSING_ENTRY_POINT else "refused", "bad"), problem.message]
             for problem in problems
             if problem.cause is not Cause.MISSING_SYMBOL
         ]

@@ -13,6 +13,10 @@ def link_hints(
     """Yield what the linker's line leaves out. `search_image` allows a search of every library for a symbol."""
     if fault.cause is Cause.MISSING_SYMBOL:
         yield from _missing_symbol(image, state, member, fault, search_image)
+    elif fault.cause is Cause.MISSING_ENTRY_POINT:
+        from nsresolve.analysis.advice.entry_point_hints import entry_point_hints
+
+        yield from entry_point_hints(member.file.elf, fault.name or "")
     elif fault.cause is Cause.MISSING_VERSION:
         yield _missing_version(member, fault.name or "")
     elif fault.layout and fault.layout.flaw is LayoutFlaw.RELRO_PAST_SEGMENTS:

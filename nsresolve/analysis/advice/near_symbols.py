@@ -60,7 +60,7 @@ def near_exports(symbol: str, elf: ElfFile) -> list[NearSymbol]:
     """Return the exports of this file that are nearly `symbol`, the nearest first."""
     wanted = SymbolName.of(symbol)
     found = []
-    for name in _exports_with(elf, _needles(wanted)):
+    for name in exports_with(elf, _needles(wanted)):
         if near := compare_symbols(wanted, SymbolName.of(name), elf.layout.bits):
             found.append(near)
     if sum(each.difference is Difference.VERSION_SUFFIX for each in found) > 1:
@@ -157,7 +157,8 @@ def _needles(wanted: SymbolName) -> list[bytes]:
     return [device_bytes(stem) for name in wanted.needles() if (stem := _C_SUFFIX.sub("", name))]
 
 
-def _exports_with(elf: ElfFile, needles: list[bytes]) -> Iterator[str]:
+def exports_with(elf: ElfFile, needles: list[bytes]) -> Iterator[str]:
+    """Yield the exported names that contain all the needles."""
     if not needles:
         return
     symbols = elf.symbols

@@ -105,6 +105,8 @@ def question_of(opening: Opening) -> Question:
     """Return the question with which `why` repeats a run-time load."""
     outcome, host = opening.outcome, opening.outcome.host
     question = Question(outcome.name, outcome.load.namespace)
+    if outcome.lacks_entry_point:
+        question = question._replace(entry_point=outcome.load.entry_point)
     if host.path and opening.host_starts:
         return question._replace(exe=host.path)
     return question._replace(section=opening.section, bits=ARCHITECTURES[host.arch].bits)

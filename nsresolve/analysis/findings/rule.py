@@ -45,6 +45,11 @@ class Rule(StrEnum):
         "A version record names a library that is not a dependency",
         "Rename the library in the version record too, or restore its DT_NEEDED entry and its SONAME.",
     )
+    MISSING_ENTRY_POINT = (
+        "missing-entry-point",
+        "A library lacks the symbol that its loader looks up",
+        "Export the symbol with default visibility and C linkage, or use the library that was built for this loader.",
+    )
     REJECTED_ELF = (
         "rejected-elf",
         "The linker refuses a file",

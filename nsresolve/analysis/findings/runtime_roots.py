@@ -87,7 +87,7 @@ def opening_request(image: Image, opening: Opening) -> RootRequest:
     outcome, host = opening.outcome, opening.outcome.host
     path, kind = outcome.path or outcome.name, _kind(image, opening)
     request = RootRequest(path, kind, host.arch, outcome.declared, opening=opening)
-    if not outcome.declared:  # a guess does not show that a service is affected
+    if not outcome.declared or outcome.is_passed_over:  # neither shows that a service is affected
         return request
     service = _service_of(image, host)
     if service is None:

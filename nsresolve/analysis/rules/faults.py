@@ -14,6 +14,7 @@ from nsresolve.analysis.findings.model import Finding, RootKind, Rule, Severity
 from nsresolve.analysis.findings.roots import AuditedRoot, question_for
 from nsresolve.analysis.findings.runtime_roots import steps_of
 from nsresolve.analysis.rules import wording
+from nsresolve.analysis.rules.entry_points import missing_entry_point
 from nsresolve.elf.arch import ARCHITECTURES
 from nsresolve.linker import Cause, Fault, Image, basename
 from nsresolve.runtime.apps.class_loader import public_libraries
@@ -143,6 +144,8 @@ def _finding(image: Image, group: _Group, best: FaultChain, example: _Occurrence
         loads=steps_of(best.request.opening) if best.request and best.request.opening else (),
     )
     finding = _with_services(finding, requests)
+    if group.rule is Rule.MISSING_ENTRY_POINT and example.request.opening:
+        return missing_entry_point(finding, example.fault, example.request.opening)
     if group.rule is Rule.NOT_FOUND and not any(fault.needed_by for fault in faults):
         return _absent_root(image, finding, requests, example)
     return finding

@@ -22,6 +22,7 @@ RULES = {
     Rule.NOT_ACCESSIBLE: Row(),
     Rule.MISSING_SYMBOL: Row(),
     Rule.MISSING_VERSION: Row(),
+    Rule.MISSING_ENTRY_POINT: Row(),
     Rule.REJECTED_ELF: Row(services.broken_programs),
     Rule.MISSING_APEX: Row(),
     Rule.PAGE_SIZE: Row(),

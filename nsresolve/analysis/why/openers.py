@@ -105,6 +105,8 @@ class Openers:
 
     def _asked_as(self, name: str, opening: Opening, outcome: LoadOutcome) -> Question:
         host, question = outcome.host, Question(name, outcome.load.namespace, runtime_load=outcome)
+        if outcome.is_passed_over:
+            question = question._replace(remarks=(f"the {outcome.load.source} loader goes on to its next candidate",))
         if host.path and opening.host_starts:
             return question._replace(exe=host.path, service=host.service)
         section = section_to_ask_for(setup_of(self._image, host))

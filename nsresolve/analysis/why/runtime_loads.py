@@ -41,7 +41,7 @@ def runtime_loads(image: Image, question: Question) -> RuntimeLoads:
     for outcome in follow_hosts(image, [host])[0].outcomes:
         if _is_probe_in_vain(outcome):
             absent.append(outcome.name)
-        else:
+        elif not outcome.is_passed_over:
             load = replay(process, Question(outcome.name, runtime_load=outcome))
             loads.append(explain_load(image, load, search_image=False))
     found = {load.name for load in loads}

@@ -42,7 +42,7 @@ def test_a_sound_device_has_no_findings(treble):
 def test_one_missing_library_is_one_finding(treble):
     treble.library("/vendor/lib64/libcore.so", ["libgone.so"], imports=["from_gone"])
     treble.library("/vendor/lib64/libtop.so", ["libcore.so"], imports=["also_from_gone"])
-    treble.library("/vendor/lib64/egl/libEGL_x.so", ["libtop.so"])
+    treble.hal_library("/vendor/lib64/egl/libEGL_x.so", ["libtop.so"])
     treble.executable("/vendor/bin/far", ["libtop.so"])
     treble.executable("/vendor/bin/near", ["libcore.so"])
     treble.symlink("/vendor/lib64/libgone.so", "egl/libgone.so")
@@ -72,7 +72,7 @@ def test_each_kind_of_root_in_each_bitness(treble):
     for lib in ("lib", "lib64"):
         treble.library(f"/system/{lib}/libc.so")
         for name in ("egl/libGLES_x.so", "hw/android.hardware.light@2.0-impl.so", "libspare.so"):
-            treble.library(f"/vendor/{lib}/{name}")
+            treble.hal_library(f"/vendor/{lib}/{name}")
     treble.library("/vendor/lib64/libcl.so")
     roots = {(root.kind, root.path, root.namespace) for root in audit(treble).roots if root.status == "ok"}
     for lib in ("lib", "lib64"):
@@ -87,8 +87,8 @@ def test_each_kind_of_root_in_each_bitness(treble):
 
 def test_what_nothing_is_known_to_load_is_a_warning(treble):
     treble.library("/vendor/lib64/libspare.so", ["libspare_dep.so"])
-    treble.library("/vendor/lib64/egl/libGLES_chosen.so", ["libchosen_dep.so"])
-    treble.library("/vendor/lib64/egl/libEGL_other.so", ["libother_dep.so"])
+    treble.hal_library("/vendor/lib64/egl/libGLES_chosen.so", ["libchosen_dep.so"])
+    treble.hal_library("/vendor/lib64/egl/libEGL_other.so", ["libother_dep.so"])
     assert severities(treble, props={"ro.hardware.egl": "chosen"}) == {
         "not-found:libchosen_dep.so": "error",
         "not-found:libother_dep.so": "warning",
@@ -191,7 +191,7 @@ def test_a_service_is_started_with_its_own_environment(treble):
 
 
 def test_every_library_of_a_same_process_hal_needs_its_label(treble):
-    treble.library("/vendor/lib64/egl/libEGL_x.so", ["libgood.so", "libbad.so"])
+    treble.hal_library("/vendor/lib64/egl/libEGL_x.so", ["libgood.so", "libbad.so"])
     for name in ("libgood.so", "libbad.so", "libunrelated.so"):
         treble.library(f"/vendor/lib64/{name}")
     contexts = "/vendor/lib(64)?/libgood\\.so u:object_r:same_process_hal_file:s0\n"

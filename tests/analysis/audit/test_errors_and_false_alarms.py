@@ -90,7 +90,7 @@ def test_link_failures_come_before_other_findings_of_their_severity(treble):
 
 def test_a_failure_in_a_run_time_load_shows_the_way_from_its_service(treble):
     add_light_hal(treble)
-    treble.library(HAL_MODULE, ["libgone.so"])
+    treble.hal_library(HAL_MODULE, ["libgone.so"])
     result = audit(treble)
     (finding,) = result.findings
     assert (finding.chain, finding.affected) == ((HAL_SERVICE, HAL_IMPL, HAL_MODULE), (HAL_MODULE,))
@@ -105,7 +105,7 @@ def test_a_failure_in_a_run_time_load_shows_the_way_from_its_service(treble):
 
 def test_a_guess_that_fails_is_a_warning_and_blames_no_service(treble):
     add_light_hal(treble)
-    treble.library(HAL_MODULE, ["libhardware.so"], imports=["dlopen"], strings=["", "libextra.so", "libnone.so"])
+    treble.hal_library(HAL_MODULE, ["libhardware.so"], imports=["dlopen"], strings=["", "libextra.so", "libnone.so"])
     treble.library("/vendor/lib64/libextra.so", ["libgone.so"])
     (finding,) = audit(treble).findings
     assert (finding.id, finding.severity) == ("not-found:libgone.so", "warning")
@@ -127,8 +127,8 @@ def test_a_library_that_an_absent_system_may_have_is_only_a_warning(tmp_path):
 
 
 def test_a_required_load_without_a_file_is_an_error(treble):
-    treble.library("/vendor/lib64/egl/libEGL_acme.so")
-    treble.library("/vendor/lib64/egl/libGLESv2_acme.so")
+    treble.hal_library("/vendor/lib64/egl/libEGL_acme.so")
+    treble.hal_library("/vendor/lib64/egl/libGLESv2_acme.so")
     (finding,) = audit(treble, props={"ro.hardware.egl": "acme"}).findings
     assert (finding.id, finding.severity) == ("not-found:libGLESv1_CM_acme.so", "error")
     assert finding.message.endswith("opens it at run time")
@@ -146,8 +146,8 @@ def test_a_plugin_takes_symbols_from_its_host(treble):
 
 def test_a_bitness_that_no_process_has_is_skipped(treble):
     treble.library("/system/lib/libc.so")
-    driver = treble.library("/vendor/lib/egl/libGLES_acme.so", ["libgone.so"])
-    treble.library("/vendor/lib64/egl/libGLES_acme.so")
+    driver = treble.hal_library("/vendor/lib/egl/libGLES_acme.so", ["libgone.so"])
+    treble.hal_library("/vendor/lib64/egl/libGLES_acme.so")
     assert severities(treble) == {"not-found:libgone.so": "error"}
     only_64 = {"ro.zygote": "zygote64"}
     assert severities(treble, props=only_64) == {}
@@ -169,7 +169,7 @@ def test_a_blob_tree_leaves_some_libraries_to_the_build(tmp_path):
     for name, needed in (("libblob.so", ["libsource.so"]), ("libboth.so", ["libsource.so", "libprebuilt.so"])):
         (folder / name).write_bytes(build_elf(soname=name, needed=needed))
     (folder / "egl").mkdir()
-    (folder / "egl/libGLES.so").write_bytes(build_elf(soname="libGLES.so"))
+    (folder / "egl/libGLES.so").write_bytes(build_elf(soname="libGLES.so", defines=["eglGetProcAddress"]))
     (tmp_path / "Android.bp").write_text("""
         cc_prebuilt_library_shared { name: "libblob", shared_libs: ["libsource_vendor", "libprebuilt"] }
         // name: "libsource"

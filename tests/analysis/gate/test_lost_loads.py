@@ -39,11 +39,11 @@ def failures(device, baseline, *removed):
 
 
 def opens(device, *names):
-    device.library(HAL_MODULE, ["libhardware.so"], imports=["dlopen"], strings=["", *names])
+    device.hal_library(HAL_MODULE, ["libhardware.so"], imports=["dlopen"], strings=["", *names])
 
 
 def test_a_module_that_falls_back_to_the_default_is_lost(device):
-    device.library(DEFAULT_MODULE)
+    device.hal_library(DEFAULT_MODULE)
     baseline = accept(device)
     assert failures(device, baseline) == failures(device, baseline, DEFAULT_MODULE) == {}
     (loss,) = review(device, baseline, HAL_MODULE).findings("new")
@@ -65,25 +65,25 @@ def test_the_other_bitness_can_go(device):
 
 def test_a_module_may_move_or_follow_a_new_board_name(device):
     device.host(HAL_MODULE).unlink()
-    moved = device.library("/odm/lib64/hw/lights.acme.so")
+    moved = device.hal_library("/odm/lib64/hw/lights.acme.so")
     baseline = accept(device)
-    device.library(HAL_MODULE)
+    device.hal_library(HAL_MODULE)
     assert failures(device, baseline, moved) == {}
-    device.library("/vendor/lib64/hw/lights.other.so")
+    device.hal_library("/vendor/lib64/hw/lights.other.so")
     device.write("/vendor/build.prop", "ro.hardware=other\n")
     assert failures(device, baseline, moved, HAL_MODULE) == {}
 
 
 def test_a_copy_that_was_shadowed_is_no_substitute(device):
-    first = device.library("/odm/lib64/hw/lights.acme.so")
+    first = device.hal_library("/odm/lib64/hw/lights.acme.so")
     assert failures(device, accept(device), first) == {f"lost-load:{first}": "error"}
 
 
 def test_a_second_implementation_is_no_substitute_and_a_renamed_one_is(device):
-    first = device.library(HAL_IMPL.replace("-impl", "-impl-acme"))
+    first = device.hal_library(HAL_IMPL.replace("-impl", "-impl-acme"))
     baseline = accept(device)
     assert failures(device, baseline, first) == {f"lost-load:{first}": "error"}
-    device.library(HAL_IMPL.replace("-impl", "-impl-best"))
+    device.hal_library(HAL_IMPL.replace("-impl", "-impl-best"))
     assert failures(device, baseline, first) == {}
 
 
@@ -119,7 +119,7 @@ def test_a_library_that_does_not_link_is_guarded_too(device):
 
 def test_a_load_that_stops_linking_is_reported_by_its_cause(device):
     baseline = accept(device)
-    device.library(HAL_MODULE, ["libgone.so"])
+    device.hal_library(HAL_MODULE, ["libgone.so"])
     assert list(failures(device, baseline).values()).count("error") == 1
     assert "not-found:libgone.so" in failures(device, baseline)
 
@@ -145,7 +145,7 @@ def test_a_hal_must_keep_its_service_while_the_manifest_has_it(device):
 
 
 def test_a_loss_can_be_ignored_and_is_never_written_to_a_baseline(device):
-    device.library(DEFAULT_MODULE)
+    device.hal_library(DEFAULT_MODULE)
     ignore = Ignore("planned", Origin("nsresolve.yaml", 1), nsresolve.Rule.LOST_LOAD)
     ignored = review(device, accept(device), HAL_MODULE, ignores=[ignore])
     assert (ignored.status, ignored.unused_ignores) == ("ok", ())
@@ -154,7 +154,7 @@ def test_a_loss_can_be_ignored_and_is_never_written_to_a_baseline(device):
 
 
 def test_the_loads_are_stored_one_on_a_line(device, tmp_path):
-    device.library(DEFAULT_MODULE)
+    device.hal_library(DEFAULT_MODULE)
     opens(device, "libplugin.so")
     device.library(PLUGIN, ["libgone.so"])
     baseline = accept(device)
@@ -177,7 +177,7 @@ def test_format_1_says_what_it_cannot_guard_and_still_guards_the_rest(device):
 
 
 def test_format_1_accepts_a_known_finding_that_a_run_time_load_makes_worse(device):
-    driver = device.library("/vendor/lib64/egl/libGLES_acme.so", ["libgone.so"])
+    driver = device.hal_library("/vendor/lib64/egl/libGLES_acme.so", ["libgone.so"])
     baseline = accept(device)
     extent = baseline.findings["not-found:libgone.so"]
     assert (extent.severity, extent.roots) == ("error", {driver})
