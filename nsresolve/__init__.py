@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING
 from nsresolve.base.version import __version__
 
 if TYPE_CHECKING:
+    from nsresolve.analysis.audit.boot import BootService, boot
     from nsresolve.analysis.check.run import check
+    from nsresolve.analysis.describe.inspection import Inspection, SymbolFacts, inspect
     from nsresolve.analysis.findings.model import (
         AuditResult,
         Finding,
@@ -20,9 +22,15 @@ if TYPE_CHECKING:
         Severity,
     )
     from nsresolve.analysis.findings.packages import CellStatus, CheckedPackage, MatrixCell
+    from nsresolve.analysis.gate.baseline import Baseline
+    from nsresolve.analysis.gate.baseline_file import read_baseline
     from nsresolve.analysis.gate.diff import DiffResult, Move, diff
-    from nsresolve.analysis.public import audit
+    from nsresolve.analysis.gate.policy import review, write_baseline
+    from nsresolve.analysis.gate.review import Review
+    from nsresolve.analysis.public import audit, bare_process
     from nsresolve.analysis.question import LoadStatus
+    from nsresolve.analysis.search.who_needs import Users, who_needs
+    from nsresolve.analysis.search.who_provides import Providers, who_provides
     from nsresolve.analysis.why.explain import why
     from nsresolve.analysis.why.explanation import (
         Attempt,
@@ -53,6 +61,8 @@ __all__ = [
     "Attempt",
     "AttemptKind",
     "AuditResult",
+    "Baseline",
+    "BootService",
     "Cause",
     "CellStatus",
     "CheckedPackage",
@@ -62,6 +72,7 @@ __all__ = [
     "Finding",
     "Image",
     "InputError",
+    "Inspection",
     "Landing",
     "LinkError",
     "LoadStatus",
@@ -74,6 +85,8 @@ __all__ = [
     "PackageKind",
     "Problem",
     "Process",
+    "Providers",
+    "Review",
     "Root",
     "RootKind",
     "RootStatus",
@@ -82,14 +95,24 @@ __all__ = [
     "SharedObject",
     "Step",
     "StepStatus",
+    "SymbolFacts",
     "UnknownError",
+    "Users",
     "__version__",
     "audit",
+    "bare_process",
+    "boot",
     "check",
     "diff",
+    "inspect",
     "open_device",
     "open_image",
+    "read_baseline",
+    "review",
+    "who_needs",
+    "who_provides",
     "why",
+    "write_baseline",
 ]
 
 # Imported on first use, so that a command pays only for what it needs.
@@ -106,10 +129,21 @@ _HOMES = {
         "Rule",
         "Severity",
     ),
-    "analysis.public": ("audit",),
+    "analysis.public": (
+        "bare_process",
+        "audit",
+    ),
     "analysis.findings.packages": ("CellStatus", "CheckedPackage", "MatrixCell"),
     "analysis.check.run": ("check",),
     "analysis.gate.diff": ("DiffResult", "Move", "diff"),
+    "analysis.audit.boot": ("BootService", "boot"),
+    "analysis.describe.inspection": ("Inspection", "SymbolFacts", "inspect"),
+    "analysis.gate.baseline": ("Baseline",),
+    "analysis.gate.baseline_file": ("read_baseline",),
+    "analysis.gate.policy": ("review", "write_baseline"),
+    "analysis.gate.review": ("Review",),
+    "analysis.search.who_needs": ("Users", "who_needs"),
+    "analysis.search.who_provides": ("Providers", "who_provides"),
     "analysis.question": ("LoadStatus",),
     "analysis.why.explain": ("why",),
     "analysis.why.explanation": ("Attempt", "AttemptKind", "Explanation", "OpenedBy", "Problem", "Step", "StepStatus"),

@@ -14,6 +14,7 @@ EXAMPLES = [
     pytest.param(code, id=f"{page.name}-{number}")
     for page in (TOP / "README.md", TOP / "docs/api.md")
     for number, code in enumerate(re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL))
+    if not code.startswith('"""')  # a script, which tests/test_api_scripts.py runs
 ]
 
 

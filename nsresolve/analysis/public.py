@@ -1,12 +1,12 @@
-"""The public functions that choose between two kinds of analysis."""
+"""The public functions that join several parts of the analysis, or that no command has."""
 
 from __future__ import annotations
 
 from nsresolve.analysis.audit.run import AuditedImage, check_jobs
 from nsresolve.analysis.findings.model import AuditResult
-from nsresolve.analysis.question import Apks
+from nsresolve.analysis.question import Apks, Question, process_for
 from nsresolve.base.errors import InputError
-from nsresolve.linker import Image
+from nsresolve.linker import Image, Process
 from nsresolve.runtime.loadmap.maps import Progress
 from nsresolve.runtime.loadmap.scope import Only
 
@@ -30,3 +30,9 @@ def audit(
 
         return check(app, page_size=4096)
     return AuditedImage(image, app=app, only=only, jobs=jobs, progress=progress).result
+
+
+def bare_process(image: Image, section: str = "system", *, bits: int | None = None) -> Process:
+    """Return a new process in a section of the linker configuration. It has Bionic's libraries, and no executable."""
+    question = Question("", section=section, bits=bits)
+    return Process(process_for(image, question, {}).state)

@@ -18,12 +18,12 @@ def command(
     form: output.FormatOption = output.Format.TEXT,
 ) -> None:
     """List init's services in start order, and whether each links."""
-    from nsresolve.analysis.audit.boot import boot_services
+    from nsresolve.analysis.audit.boot import boot
     from nsresolve.base.host import available_cores
     from nsresolve.report.boot_text import boot_page
 
     image = options.open(images)
-    services = boot_services(image, available_cores())
+    services = boot(image, jobs=available_cores())
     statuses = {service.status for service in services if service.stage}
     output.write_notices(image.notices)
     ok = statuses.isdisjoint(("failed", "missing"))

@@ -147,11 +147,9 @@ class Gate:
 
 
 def _write_baseline(file: str, review: Review) -> None:
-    from nsresolve.analysis.gate.baseline_file import baseline_text
-    from nsresolve.base.output import write_atomically
+    from nsresolve.analysis.gate.policy import write_baseline
 
-    baseline = review.as_baseline()
-    write_atomically(file, baseline_text(baseline).encode())
+    baseline = write_baseline(review, file)
     counts = plural(len(baseline.findings), "finding")
     if baseline.loads and baseline.loads.found:
         counts += f" and {plural(len(baseline.loads.found), 'run-time load')}"

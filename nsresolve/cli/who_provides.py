@@ -25,16 +25,14 @@ def command(
     form: output.FormatOption = output.Format.TEXT,
 ) -> None:
     """List the files that export a symbol, or a similar one."""
-    from nsresolve.analysis.question import Question
-    from nsresolve.analysis.search.who_provides import who_provides
+    from nsresolve.analysis.search.who_provides import providers_of
     from nsresolve.report.search_text import providers_page
 
     image, apks = options.open_with_app(app)
-    place = Question("", namespace, section=section, bits=bits, app=apks) if namespace or section or apks else None
-    result = who_provides(image, symbol, place, bits)
+    result = providers_of(image, symbol, namespace, section, bits, apks)
     output.write_notices(image.notices)
     if form is output.Format.JSON:
-        output.write_json({"found": bool(result.exact), **vars(result)}, image.notices)
+        output.write_json({"found": result.found, **vars(result)}, image.notices)
     else:
         output.write_page(providers_page(result, everything))
-    raise typer.Exit(output.OK if result.exact else output.FAILED)
+    raise typer.Exit(output.OK if result.found else output.FAILED)

@@ -41,7 +41,7 @@ class Image:
 
     It never changes, and any number of processes can be started from it.
 
-    `start`, `changed`, `api`, `notices` and `cache_statistics` are public. The other members are internal.
+    The members that docs/api.md lists are public. The others are internal.
     """
 
     def __init__(self, device: Device, store: ElfStore, options: Options, uses_disk_cache: bool = False) -> None:
@@ -68,6 +68,26 @@ class Image:
     def notices(self) -> Sequence[Notice]:
         """Everything that had to be guessed or could not be read so far."""
         return tuple(self.device.notices)
+
+    @property
+    def properties(self) -> Mapping[str, str]:
+        """The system properties, as they are when init has read its files."""
+        return MappingProxyType(dict(self.device.properties))
+
+    def files(self, folder: str = "/") -> tuple[str, ...]:
+        """Return the sorted real paths of the files below a folder of the device. Symlinks are left out."""
+        fs = self.device.fs
+        if fs.directory(folder) is None:
+            raise InputError(f"{folder}: no such folder in the image")
+        return tuple(sorted(entry.path for entry in fs.walk(folder) if entry.node.kind is Kind.FILE))
+
+    def read_bytes(self, path: str) -> bytes:
+        """Return the content of a file of the device. Symlinks are followed within the image."""
+        entry = self.device.fs.file(path)
+        if entry is None:
+            raise InputError(f"{path}: no such file in the image")
+        with entry.node.open() as blob:
+            return blob.read(0, blob.size)
 
     @property
     def may_reuse_checks(self) -> bool:

@@ -7,7 +7,6 @@ import pytest
 import nsresolve
 from fixtures.hal_device import HalDevice
 from fixtures.random_hal_device import RandomHalDevice
-from nsresolve.analysis.search.dependency_graph import DependencyGraph
 from nsresolve.analysis.search.unused import unused_libraries
 from nsresolve.analysis.search.who_needs import who_needs
 
@@ -18,7 +17,7 @@ SEEDS = int(os.environ.get("NSRESOLVE_TEST_SEEDS", 25))
 def test_on_each_file_that_is_opened_at_run_time(tmp_path, seed):
     image = RandomHalDevice(tmp_path, seed).open()
     roots = [root for root in nsresolve.audit(image).roots if root.host and image.device.fs.file(root.path)]
-    graph, unused = DependencyGraph(image), unused_libraries(image)
+    unused = unused_libraries(image)
     assert roots
     for path in {root.path for root in roots}:
         own = [root for root in roots if root.path == path]
@@ -26,7 +25,7 @@ def test_on_each_file_that_is_opened_at_run_time(tmp_path, seed):
         expected = "failed" if any(root.status == "failed" for root in deciding) else "ok"
         assert nsresolve.why(image, path).status == expected, path
 
-        openers = who_needs(image, path, graph).loads
+        openers = who_needs(image, path).loads
         for root in (root for root in own if root.caller):
             assert any(root.host in each.hosts and bool(each.error) == bool(root.error) for each in openers), root
         if any(root.certain for root in own):

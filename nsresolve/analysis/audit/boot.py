@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 
 from nsresolve.analysis.findings.model import Root, RootKind, RootStatus
@@ -10,9 +11,12 @@ from nsresolve.analysis.findings.roots import audited, skipped_root
 from nsresolve.analysis.rules.services import broken_program, missing_file_message
 from nsresolve.device.init import Service
 from nsresolve.linker import Image
+from nsresolve.runtime.loaders import HostLoads, LoadOutcome, Role
 from nsresolve.runtime.loadmap.maps import load_map
 from nsresolve.runtime.loadmap.programs import environment_of
 from nsresolve.runtime.services import boot_of
+
+_STARTED_BY_INIT = (Role.SERVICE, Role.ZYGOTE)
 
 
 class ServiceStatus(StrEnum):
@@ -41,10 +45,23 @@ class BootService:
     status: str
     """A value of `ServiceStatus`."""
     error: str | None
+    linked: tuple[str, ...] = field(default=(), repr=False)
+    """The real paths of the files that it has at start-up, the executable first."""
+    opened: tuple[str, ...] = field(default=(), repr=False)
+    """The files that its declared run-time loads bring in."""
+    guessed: tuple[str, ...] = field(default=(), repr=False)
+    """The files that it may open, to judge by the strings in its code."""
+    load_errors: tuple[str, ...] = field(default=(), repr=False)
+    """The linker's line for each declared run-time load that fails, or that cannot be checked."""
+
+    @property
+    def ok(self) -> bool:
+        """Whether the executable is known to link, and each of its declared run-time loads to succeed."""
+        return self.status == ServiceStatus.OK and not self.load_errors
 
 
-def boot_services(image: Image, jobs: int = 1) -> tuple[BootService, ...]:
-    """Return each service with the result of its start, in the order of the boot."""
+def boot(image: Image, *, jobs: int = 1) -> tuple[BootService, ...]:
+    """Return each service of init with what it loads, in the order of the boot."""
     loads = load_map(image, jobs)
     for notice in loads.notices:
         if notice.code != "app-unreadable":
@@ -56,6 +73,9 @@ def boot_services(image: Image, jobs: int = 1) -> tuple[BootService, ...]:
         message = broken_program(program).message
         passed_over[program.path] = replace(passed_over[program.path], status=RootStatus.FAILED, error=message)
     lost = {missing.service.origin: missing_file_message(missing) for missing in loads.missing_files}
+    processes = {
+        (each.host.path, each.host.env): each for each in loads.processes if each.host.role in _STARTED_BY_INIT
+    }
 
     def describe(service: Service) -> BootService:
         path = image.device.fs.realpath(service.path)
@@ -63,11 +83,30 @@ def boot_services(image: Image, jobs: int = 1) -> tuple[BootService, ...]:
         root = started.get((path or "", env)) or passed_over.get(path or "")
         status, error = _status(service, path, root, lost.get(service.origin))
         origin = str(service.origin)
-        return BootService(
+        described = BootService(
             service.name, service.path, service.stage, service.order, service.reason, origin, status, error
         )
+        process = processes.get((path, () if "--zygote" in service.arguments else env)) if path else None
+        return _with_loads(described, process) if process else described
 
     return tuple(map(describe, boot_of(image).services))
+
+
+def _with_loads(service: BootService, process: HostLoads) -> BootService:
+    declared = [each for each in process.outcomes if each.declared]
+    guesses = [each for each in process.outcomes if not each.declared]
+    errors = [each.faults[0][0].call_line() for each in declared if each.is_defect or each.is_unknown]
+    return replace(
+        service,
+        linked=process.linked,
+        opened=_brought_in(declared),
+        guessed=_brought_in(guesses),
+        load_errors=tuple(dict.fromkeys(errors)),
+    )
+
+
+def _brought_in(outcomes: Iterable[LoadOutcome]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(path for each in outcomes for path in each.brought_in))
 
 
 def _status(

@@ -4,19 +4,31 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from nsresolve.base.errors import InputError
-from nsresolve.base.notices import Notices
+from nsresolve.base.notices import Notice, Notices
 from nsresolve.base.release import Release
 from nsresolve.device.discovery.lfs import LFS_ADVICE, is_lfs_file
 from nsresolve.device.elf_store import ElfStore, Reader
+from nsresolve.device.releases import DEFAULT_RELEASE, choose_release
 from nsresolve.elf import constants as c
-from nsresolve.elf.arch import ARM64, Arch
+from nsresolve.elf.arch import ARM64
 from nsresolve.elf.file import CorruptElfError, ElfFile
 from nsresolve.elf.relocations import table_locations
-from nsresolve.linker import FileFacts, Machine, ObjectFile, behaviour_of, check_file
+from nsresolve.linker import (
+    FileFacts,
+    Image,
+    Machine,
+    ObjectFile,
+    Options,
+    StrPath,
+    behaviour_of,
+    check_file,
+    checked_page_size,
+)
 from nsresolve.runtime.file_roles import has_library_name, is_program_layout
+from nsresolve.runtime.processes import arch_for, lib_folder_of
 from nsresolve.storage.filesystems.folder import host_node
 from nsresolve.storage.tree import Kind, Node
 
@@ -101,9 +113,57 @@ class Inspection:
     versions_defined: tuple[str, ...] = ()
     relocation_tables: tuple[str, ...] = ()
     symbols: tuple[SymbolFacts, ...] = ()
+    notices: tuple[Notice, ...] = ()
+
+    @property
+    def imports(self) -> tuple[str, ...]:
+        """The names of the symbols that the file takes from other files."""
+        return tuple(dict.fromkeys(each.name for each in self.symbols if not each.defined))
+
+    @property
+    def exports(self) -> tuple[str, ...]:
+        """The names of the symbols that other files can take from the file."""
+        return tuple(dict.fromkeys(each.name for each in self.symbols if each.defined and each.binding != "local"))
 
 
-def host_file(path: str) -> Node:
+def inspect(
+    file: StrPath,
+    image: Image | None = None,
+    *,
+    api: int | None = None,
+    page_size: int | None = None,
+    target_sdk: int | None = None,
+    reader: Reader = "direct",
+) -> Inspection:
+    """Read an ELF file, and run the linker's checks on it. With an image, a device path comes before a host's path.
+
+    `api`, `page_size` and `target_sdk` describe the device. Each defaults to the value of the image.
+    """
+    path, arch = os.fspath(file), None
+    notices = image.device.notices if image else Notices()
+    release = image.device.release if image else DEFAULT_RELEASE
+    if api is not None:
+        release = choose_release(api, "", notices)
+    options = image.options if image else Options()
+    page_size = checked_page_size(options.page_size if page_size is None else page_size)
+    if image and (entry := image.device.fs.file(path)):
+        node, path = entry.node, entry.path
+        arch = arch_for(image, path=path) if lib_folder_of(path) else None
+    elif image and not os.path.exists(path):
+        raise InputError(f"{path}: no such file, in the image or on the host")
+    else:
+        node = _host_file(path)
+    if is_lfs_file(node):
+        raise InputError(f"{path}: a Git LFS pointer; {LFS_ADVICE}")
+    elf = ElfStore(notices, reader).elf(node)
+    if elf.unreadable:
+        raise InputError(elf.unreadable)
+    machine = Machine(behaviour_of(release), arch or elf.layout.arch or ARM64, page_size)
+    linked = ObjectFile(path, FileFacts(lambda _: elf), machine, node, node)
+    return replace(_inspection(linked, release, target_sdk or options.target_sdk), notices=tuple(notices))
+
+
+def _host_file(path: str) -> Node:
     """Return a regular file of the host, or raise InputError."""
     node = host_node(path)
     if node.kind is not Kind.FILE:
@@ -111,27 +171,10 @@ def host_file(path: str) -> Node:
     return node
 
 
-def inspect(
-    node: Node,
-    path: str,
-    release: Release,
-    notices: Notices,
-    *,
-    arch: Arch | None = None,
-    page_size: int = 4096,
-    target_sdk: int | None = None,
-    reader: Reader = "pyelftools",
-) -> Inspection:
-    """Read a file and run the linker's checks on it. `arch` is the linker's, and the default is the file's own."""
-    if is_lfs_file(node):
-        raise InputError(f"{path}: a Git LFS pointer; {LFS_ADVICE}")
-    elf = ElfStore(notices, reader).elf(node)
-    if elf.unreadable:
-        raise InputError(elf.unreadable)
-    layout = elf.layout
-    machine = Machine(behaviour_of(release), arch or layout.arch or ARM64, page_size)
-    error, warnings = _judge(ObjectFile(path, FileFacts(lambda _: elf), machine, node, node), target_sdk)
-    judged_by = f"the {machine.arch.name} linker of {release.title}, with {page_size}-byte pages"
+def _inspection(file: ObjectFile, release: Release, target_sdk: int | None) -> Inspection:
+    path, elf, layout, machine = file.path, file.elf, file.elf.layout, file.machine
+    error, warnings = _judge(file, target_sdk)
+    judged_by = f"the {machine.arch.name} linker of {release.title}, with {machine.page_size}-byte pages"
     if target_sdk:
         judged_by += f" and target SDK {target_sdk}"
     verdict = path, error is None, error, warnings, judged_by

@@ -120,6 +120,21 @@ class Review:
             return ReviewStatus.UNKNOWN
         return ReviewStatus.OK
 
+    @property
+    def ok(self) -> bool:
+        """Whether something was checked, and the gate passes."""
+        return self.status is ReviewStatus.OK and not self.result.checked_nothing
+
+    @property
+    def new(self) -> tuple[Finding, ...]:
+        """The findings that the baseline lacks, or that have grown since the baseline."""
+        return tuple(self.findings(FindingState.NEW))
+
+    @property
+    def known(self) -> tuple[Finding, ...]:
+        """The findings that the baseline accepts."""
+        return tuple(self.findings(FindingState.KNOWN))
+
     def as_baseline(self) -> Baseline:
         """Accept the audit. What is ignored is left out, so that taking an ignore away brings its findings back."""
         index = self.result.load_index

@@ -10,7 +10,7 @@ from __future__ import annotations
 import logging
 import re
 from collections.abc import Iterator, Mapping
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from nsresolve.elf.arch import ARCHITECTURES
 from nsresolve.linker import (
@@ -142,3 +142,10 @@ def is_app_library(path: str) -> bool:
 
 def _node(state: ProcessState, member: SharedObject | None) -> GraphNode | None:
     return GraphNode(member.file, state, member.primary.name) if member else None
+
+
+def graph_of(image: Image, jobs: int = 1) -> DependencyGraph:
+    """Return the graph of an image. It is built once, so that a script can ask about many libraries."""
+    if DependencyGraph not in image.cached_results:
+        image.cached_results[DependencyGraph] = DependencyGraph(image, jobs)
+    return cast(DependencyGraph, image.cached_results[DependencyGraph])

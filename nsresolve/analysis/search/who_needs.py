@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 
 from nsresolve.analysis.question import device_path
-from nsresolve.analysis.search.dependency_graph import Dependency, DependencyGraph, GraphNode
+from nsresolve.analysis.search.dependency_graph import Dependency, DependencyGraph, GraphNode, graph_of
 from nsresolve.analysis.search.mentions import Mention, mentions_in_text, mentions_of
 from nsresolve.base.errors import InputError
 from nsresolve.config.spelling import did_you_mean
@@ -92,10 +92,10 @@ class Users:
         return bool(self.direct or self.loads or self.mentions)
 
 
-def who_needs(image: Image, library: str, graph: DependencyGraph | None = None, jobs: int = 1) -> Users:
+def who_needs(image: Image, library: str, *, jobs: int = 1) -> Users:
     """Find the users of a name, which need not be in the image, or of the copy at a path."""
     target = _Target(image, library)
-    graph = graph or DependencyGraph(image, jobs)
+    graph = graph_of(image, jobs)
     served = [each for each in graph.dependencies if target.provides(each)]
     by_name = [each for each in graph.dependencies if target.has_name(each.name, each.user.bits)]
     needing = {each.user.file.path for each in served}

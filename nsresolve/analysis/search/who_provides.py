@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 from nsresolve.analysis.advice.near_symbols import strings_with
 from nsresolve.analysis.advice.symbol_names import EXACT, NEARNESS, SymbolName, nearness
-from nsresolve.analysis.question import Question, process_for
+from nsresolve.analysis.question import Apks, Question, process_for, with_app
 from nsresolve.base.errors import InputError
 from nsresolve.base.text import device_bytes, device_text
 from nsresolve.elf.constants import STB_WEAK, VERSYM_HIDDEN
@@ -63,12 +63,34 @@ class Providers:
     """There are several if a C++ name has overloads or is a constructor."""
     near: tuple[Export, ...]
 
+    @property
+    def found(self) -> bool:
+        """Whether a file exports exactly this symbol."""
+        return bool(self.exact)
 
-def who_provides(image: Image, symbol: str, place: Question | None = None, bits: int | None = None) -> Providers:
+
+def who_provides(
+    image: Image,
+    symbol: str,
+    namespace: str | None = None,
+    *,
+    section: str | None = None,
+    bits: int | None = None,
+    app: Apks = (),
+) -> Providers:
     """Find the exporters of `symbol`, which may end in `@VERSION`.
 
-    `place` gives the namespace from which each exporter should be reachable. Its name is not used.
+    With a namespace, a section or an app, the result also says which exporters can be reached from there.
     """
+    image, apks = with_app(image, app)
+    return providers_of(image, symbol, namespace, section, bits, apks)
+
+
+def providers_of(
+    image: Image, symbol: str, namespace: str | None, section: str | None, bits: int | None, apks: tuple[str, ...]
+) -> Providers:
+    """Do the work of `who_provides`, on an image that has the app installed at `apks`."""
+    place = Question("", namespace, section=section, bits=bits, app=apks) if namespace or section or apks else None
     name, _, version = symbol.strip().strip("\"'").partition("@")
     if not name or len(name) > _MAX_NAME or "\0" in name:
         raise InputError(f"the name of a symbol must have 1 to {_MAX_NAME} characters")

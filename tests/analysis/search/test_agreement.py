@@ -8,9 +8,7 @@ import nsresolve
 from fixtures.random_device import EXECUTABLES, FOLDERS, NAMES, random_device
 from nsresolve.analysis.describe.inspection import inspect
 from nsresolve.analysis.question import Question, run
-from nsresolve.analysis.search.dependency_graph import DependencyGraph
 from nsresolve.analysis.search.who_needs import Use, who_needs
-from nsresolve.elf.arch import ARM64
 from nsresolve.linker import Check
 from nsresolve.runtime.processes import NO_SECTION
 
@@ -61,7 +59,7 @@ def test_inspect_agrees_with_why(device):
     image = device.image
     for path in device.why:
         entry = image.device.fs.file(path)
-        facts = inspect(entry.node, entry.path, image.device.release, image.device.notices, arch=ARM64, reader="direct")
+        facts = inspect(entry.path, image)
         faults = [failure.fault.root_cause for failure in run(image, Question(path)).request.failures]
         own = [fault for fault in faults if fault.check and fault.path == entry.path]
         if facts.ok:
@@ -71,8 +69,7 @@ def test_inspect_agrees_with_why(device):
 
 
 def test_who_needs_agrees_with_why(device):
-    graph = DependencyGraph(device.image)
-    uses = {(name, user.path): user.uses for name in NAMES for user in who_needs(device.image, name, graph).direct}
+    uses = {(name, user.path): user.uses for name in NAMES for user in who_needs(device.image, name).direct}
     in_namespaces = [nsresolve.why(device.image, name, namespace) for name in NAMES for namespace in FOLDERS]
     compared = 0
     for answer in (*device.why.values(), *in_namespaces):
