@@ -75,7 +75,7 @@ def test_a_baseline_is_the_file_that_the_command_writes(image, cli, tmp_path):
 
 
 def test_an_audit_of_nothing_passes_no_review(image, tmp_path):
-    result = nsresolve.audit(image, only="/vendor/build.prop")
+    result = nsresolve.audit(image, only="/vendor/etc/selinux/*")
     assert not nsresolve.review(result).ok
     with pytest.raises(nsresolve.InputError, match="nothing was checked"):
         nsresolve.write_baseline(result, tmp_path / "baseline.json")
