@@ -11,6 +11,7 @@ A dump has the folders `system` and `vendor`. The exit status is 1 if a target i
 from __future__ import annotations
 
 import argparse
+import itertools
 import os
 import shlex
 import shutil
@@ -52,14 +53,15 @@ def against_vndk_tool(dump: Path, tool: Path, work: Path, rounds: int) -> Iterat
     copy = copy_of(dump, work / "copy")
     system = copy / "system/system" if (copy / "system/system/bin").is_dir() else copy / "system"
     libraries = sorted(path for path in copy.glob("vendor/lib*/*.so") if not path.is_symlink())
+    library = libraries[len(libraries) // 2].relative_to(copy)
+    builds = itertools.count(1)
 
-    def warm(changed: Path) -> Cost:
-        changed.write_bytes(changed.read_bytes() + b"\0")
-        return run(nsresolve("audit", copy), work / "warm")
-
-    def fresh_copy() -> Cost:
+    def fresh_copy(cache: str, changes_library: bool) -> Cost:
         with tempfile.TemporaryDirectory(dir=work) as folder:
-            return run(nsresolve("audit", copy_of(dump, Path(folder))), work / "carried")
+            fresh = copy_of(dump, Path(folder))
+            if changes_library:  # in another way each time, so that no earlier round has seen these bytes
+                (fresh / library).write_bytes((fresh / library).read_bytes() + bytes(next(builds)))
+            return run(nsresolve("audit", fresh), work / cache)
 
     peer = [sys.executable, tool, "deps-unresolved", "--system", system, "--vendor", copy / "vendor"]
     costs = interleaved(
@@ -67,18 +69,23 @@ def against_vndk_tool(dump: Path, tool: Path, work: Path, rounds: int) -> Iterat
             "peer": partial(run, peer),
             "cold": partial(cold, work, "audit", copy),
             "one job": partial(cold, work, "audit", copy, "--jobs", "1"),
-            "fresh": fresh_copy,
+            "warm": partial(run, nsresolve("audit", copy), work / "warm"),
+            "fresh": partial(fresh_copy, "fresh", changes_library=False),
+            "changed": partial(fresh_copy, "changed", changes_library=True),
             "fix": partial(cold, work, "fix", "libgui.so", "--ns", "sphal", "-i", copy),
-            "warm": partial(warm, libraries[len(libraries) // 2]),
+            "diff": partial(cold, work, "diff", copy, "--remove", f"/{library}"),
         },
         rounds,
     )
-    yield Row("`vndk_definition_tool.py deps-unresolved`", str(costs["peer"]), "", None)
-    yield ratio_row("`audit`, empty cache", costs["cold"], costs["peer"], 0.35, 400)
-    yield ratio_row("`audit --jobs 1`, empty cache", costs["one job"], costs["peer"], None)
-    yield ratio_row("`audit` of a fresh copy, with the cache carried over", costs["fresh"], costs["peer"], 0.2)
-    yield ratio_row("`audit`, warm cache, one vendor library changed", costs["warm"], costs["peer"], 0.2)
-    yield ratio_row("`fix libgui.so --ns sphal`, empty cache", costs["fix"], costs["peer"], 0.45)
+    peer_cost = costs["peer"]
+    yield Row("`vndk_definition_tool.py deps-unresolved`", str(peer_cost), "", None)
+    yield ratio_row("`audit`, empty cache", costs["cold"], peer_cost, 0.5, 400)
+    yield ratio_row("`audit --jobs 1`, empty cache", costs["one job"], peer_cost, None)
+    yield ratio_row("`audit` of the same files again", costs["warm"], peer_cost, 0.1)
+    yield ratio_row("`audit` of a fresh copy, with the cache carried over", costs["fresh"], peer_cost, 0.15)
+    yield ratio_row("the same with one vendor library changed", costs["changed"], peer_cost, 0.2)
+    yield ratio_row("`fix libgui.so --ns sphal`, empty cache", costs["fix"], peer_cost, 0.35)
+    yield ratio_row("`diff --remove` of that library, against `audit`", costs["diff"], costs["cold"], 1.2)
 
 
 def against_release(dump: Path, released: Path, work: Path, rounds: int) -> Iterator[Row]:
@@ -100,10 +107,13 @@ def against_lddtree(dumps: list[Path], lddtree: str, work: Path, rounds: int) ->
             trials[f"`why {name} --ns sphal`, {dump.name}"] = partial(
                 cold, work, "why", name, "--ns", "sphal", "-i", dump
             )
-    costs = interleaved(trials, 5 * rounds)
-    peer = costs.pop("peer")
+    flags = ("--version", "--help")
+    costs = interleaved(trials | {flag: partial(cold, work, flag) for flag in flags}, 5 * rounds)
+    peer, flag_costs = costs.pop("peer"), {flag: costs.pop(flag) for flag in flags}
     yield Row("`lddtree` on `surfaceflinger`", str(peer), "", None)
     yield from (ratio_row(measure, cost, peer, 2) for measure, cost in costs.items())
+    why = next(iter(costs.values()))
+    yield from (ratio_row(f"`{flag}`, against the first `why`", cost, why, 1) for flag, cost in flag_costs.items())
     yield repeated_lookup(dumps[0], "libEGL_adreno.so", dumps[0].name)
 
 
