@@ -53,6 +53,15 @@ class _Trial(NamedTuple):
     after: tuple[Call, ...]
 
     @property
+    def is_absent(self) -> bool:
+        """Whether access() would fail, as it also does for a file that SELinux hides."""
+        first = self.attempt.verdict.first
+        if first is None or self.attempt.root:
+            return False
+        denial = first.root_cause.denial
+        return denial.hides_file if denial else self.attempt.path is None
+
+    @property
     def ends_search(self) -> bool:
         """Whether the loader tries nothing else, or the model cannot tell."""
         if first := self.attempt.verdict.first:
@@ -125,7 +134,7 @@ class HostWalk:
         for step in self.shared.plan_for(load):
             for call in step.calls:
                 trial = self._try(step.load, call, route)
-                if trial.attempt.path:  # a file that the process may not open counts as absent
+                if not trial.is_absent:
                     break
             trials.append(trial)
             if trial.ends_search:

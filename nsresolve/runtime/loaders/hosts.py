@@ -12,6 +12,7 @@ from nsresolve.runtime.image_cache import cached_per_image
 from nsresolve.runtime.library_index import all_files
 from nsresolve.runtime.loaders.model import Host, Role
 from nsresolve.runtime.processes import setup_of_partition
+from nsresolve.runtime.selinux import confined_linker
 from nsresolve.runtime.services import boot_of, variables_of
 from nsresolve.storage.filesystem import Entry
 from nsresolve.storage.tree import Kind
@@ -73,8 +74,9 @@ def hosts_running(image: Image, path: str) -> list[Host]:
 
 
 def linker_of(image: Image, host: Host) -> Linker:
-    """Return the linker of the host's architecture."""
-    return image.linker(ARCHITECTURES[host.arch])
+    """Return the linker of the host's architecture and domain."""
+    linker = image.linker(ARCHITECTURES[host.arch])
+    return confined_linker(image, linker, host.confinement) if host.confinement else linker
 
 
 def executable_of(image: Image, host: Host) -> ObjectFile | None:

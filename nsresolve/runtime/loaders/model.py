@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from nsresolve.config.model import Origin
 from nsresolve.linker import Cause, Chain, Fault
+from nsresolve.runtime.selinux import Confinement
 from nsresolve.runtime.surveys import Environment
 
 
@@ -60,6 +61,8 @@ class Host(NamedTuple):
     env: Environment = ()
     runs: bool = True
     """Whether init starts it during a normal boot or on demand."""
+    confinement: Confinement | None = None
+    """Its SELinux domain. It is set only if the domain is denied a file that the host would load."""
 
     @property
     def name(self) -> str:
