@@ -58,6 +58,9 @@ def command(
         str | None,
         _option("--out", "-o", metavar="DIR", heading=Heading.OUTPUT, help="Write the files here, for --push DIR:/."),
     ] = None,
+    is_long: Annotated[
+        bool, _option("--long", heading=Heading.OUTPUT, help="With --all, list every change and every file.")
+    ] = False,
     form: output.FormatOption = output.Format.TEXT,
     jobs: Jobs = None,
 ) -> None:
@@ -81,7 +84,7 @@ def command(
     inputs = [path if os.path.exists(path) else path.partition("=")[2] for path in (*options.paths(), *(donor or ()))]
     run = _Run(image, _open_donor(donor, options), jobs or available_cores(), out, inputs, form is output.Format.JSON)
     if name is None:
-        raise typer.Exit(_fix_all(run))
+        raise typer.Exit(_fix_all(run, is_long))
     raise typer.Exit(_fix_one(run, Question(name, namespace, exe, section, bits, caller, apks), pick))
 
 
@@ -97,6 +100,7 @@ def _open_donor(paths: list[str] | None, options: ImageOptions) -> Donor | None:
 
 def _fix_one(run: _Run, question: Question, pick: int | None) -> int:
     from nsresolve.analysis.fixes import FixSearch
+    from nsresolve.analysis.fixes.changes.model import Checked
     from nsresolve.analysis.fixes.output.overlay import write_overlay
     from nsresolve.report.fix_json import fix_document
     from nsresolve.report.fix_text import fix_page
@@ -111,12 +115,12 @@ def _fix_one(run: _Run, question: Question, pick: int | None) -> int:
         output.write_json(fix_document(question.name, search, fixes, overlay), run.image.notices)
     else:
         output.write_page(fix_page(search, fixes, overlay))
-    if fixes or not search.is_needed:
+    if any(fix.checked is not Checked.NO for fix in fixes.values()) or not search.is_needed:
         return output.OK
     return max(output.FAILED, output.EXIT_STATUS[search.status])
 
 
-def _fix_all(run: _Run) -> int:
+def _fix_all(run: _Run, is_long: bool) -> int:
     from nsresolve.analysis.fixes.fix_all import FixAll, GoalStatus
     from nsresolve.analysis.fixes.output.overlay import write_overlay
     from nsresolve.cli.progress import progress_bar
@@ -133,7 +137,7 @@ def _fix_all(run: _Run) -> int:
     if run.is_json:
         output.write_json(fix_all_document(run.image, result, overlay), run.image.notices)
     else:
-        output.write_page(fix_all_page(run.image, result, overlay))
+        output.write_page(fix_all_page(run.image, result, overlay, is_long))
     if result.with_status(GoalStatus.NOT_FIXED):
         return output.FAILED
     return output.BAD_INPUT if result.unknown else output.OK

@@ -1,10 +1,22 @@
+from typing import Annotated
+
+import typer
+
 from nsresolve.base.host import available_cores
 from nsresolve.cli import output
+from nsresolve.cli.headings import Heading
 from nsresolve.cli.image_options import ImageOptions, Images, with_image_options
 
 
 @with_image_options
-def command(options: ImageOptions, images: Images = None, form: output.FormatOption = output.Format.TEXT) -> None:
+def command(
+    options: ImageOptions,
+    images: Images = None,
+    everything: Annotated[
+        bool, typer.Option("--all", "-a", help="Do not shorten long lists.", rich_help_panel=Heading.OUTPUT)
+    ] = False,
+    form: output.FormatOption = output.Format.TEXT,
+) -> None:
     """List vendor libraries that nothing is known to use.
 
     The result is a list of candidates: a library may still be opened in a way that nsresolve cannot see.
@@ -18,4 +30,4 @@ def command(options: ImageOptions, images: Images = None, form: output.FormatOpt
     if form is output.Format.JSON:
         output.write_json({"caveat": CAVEAT, **vars(result)}, image.notices)
     else:
-        output.write_page(unused_page(result, CAVEAT, output.terminal_width()))
+        output.write_page(unused_page(result, CAVEAT, output.terminal_width(), everything))

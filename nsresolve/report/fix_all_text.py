@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from nsresolve.analysis.fixes.changes.model import Fix
 from nsresolve.analysis.fixes.fix_all import AllFixes, GoalReport, GoalStatus
 from nsresolve.analysis.fixes.output.overlay import Overlay
 from nsresolve.analysis.fixes.output.recipes import recipes_for
-from nsresolve.linker import Image
+from nsresolve.linker import Image, basename
 from nsresolve.report.fix_summary import capitalised, clauses
 from nsresolve.report.fix_text import DEFAULT_FOLDER, check_rows, write_overlay_summary, write_recipes
-from nsresolve.report.page import Page, Span, Style, plural
+from nsresolve.report.page import Page, Span, Style, abridged, plural
 
 _HEADINGS: dict[GoalStatus, tuple[str, Style]] = {
     GoalStatus.FIXED: ("Fixed", "good"),
@@ -22,31 +23,55 @@ _COUNTED = {
     GoalStatus.NOT_FIXED: "not fixed",
     GoalStatus.AS_IN_DONOR: "left as in the donor",
 }
+_MAX_CHANGES = 12
+_MAX_RECIPE_LINES = 20
+_MAX_REASONS = 6
+_MAX_NAMES = 3
 
 
-def fix_all_page(image: Image, result: AllFixes, overlay: Overlay | None) -> Page:
-    """Return the text for the fixes of a whole image."""
+def fix_all_page(image: Image, result: AllFixes, overlay: Overlay | None, is_long: bool = False) -> Page:
+    """Return the text for the fixes of a whole image. Unless `is_long`, it fits on a screen or two."""
     page = Page()
     _write_totals(page, result)
-    if fix := result.fix:
-        page.gap()
-        page.line(Span(f"Changes ({len(fix.changes):,})", "bold"))
-        for clause in clauses(fix.changes, most=len(fix.changes), full_paths=True):
-            page.line("   ", capitalised(clause))
-        page.gap()
-        page.table(check_rows(fix, "what is listed as fixed loads"), "   ")
-        write_recipes(page, recipes_for(image, fix, overlay.folder if overlay else DEFAULT_FOLDER))
+    if result.fix:
+        _write_changes(page, image, result.fix, overlay, is_long)
     for status, (heading, style) in _HEADINGS.items():
-        if goals := result.with_status(status):
+        goals = [goal for goal in result.with_status(status) if not goal.lost_from_dump]
+        if goals and (is_long or status in (GoalStatus.NEEDS_CODE, GoalStatus.NOT_FIXED)):
             page.gap()
             page.line(Span(f"{heading} ({len(goals):,})", style))
-            _write_goals(page, goals)
+            _write_goals(page, goals, is_long)
+    if lost := [goal for goal in result.goals if goal.lost_from_dump]:
+        page.gap()
+        page.line(Span(f"Not fixed, because the dump lost a file that the device probably has ({len(lost):,})", "dim"))
+        if is_long:
+            _write_goals(page, lost, is_long)
     page.gap()
     if overlay:
         write_overlay_summary(page, overlay)
     elif result.fix:
         page.line(Span(f"--out {DEFAULT_FOLDER} writes the files.", "dim"))
+    if result.goals and not is_long:
+        page.line(Span("--long lists every change and every file, with all the lines to paste.", "dim"))
     return page
+
+
+def _write_changes(page: Page, image: Image, fix: Fix, overlay: Overlay | None, is_long: bool) -> None:
+    page.gap()
+    page.line(Span(f"Changes ({len(fix.changes):,})", "bold"))
+    lines = clauses(fix.changes, most=len(fix.changes) if is_long else _MAX_NAMES, full_paths=True)
+    shown = lines if is_long else lines[:_MAX_CHANGES]
+    for clause in shown:
+        page.line("   ", capitalised(clause))
+    if len(shown) < len(lines):
+        page.line(f"   and {plural(len(lines) - len(shown), 'more line')}")
+    page.gap()
+    page.table(check_rows(fix, "what is counted as fixed loads"), "   ")
+    recipes = recipes_for(image, fix, overlay.folder if overlay else DEFAULT_FOLDER)
+    if not is_long:
+        recipes = tuple(recipe for recipe in recipes if recipe.where != "adb")
+    if is_long or sum(len(recipe.lines) for recipe in recipes) <= _MAX_RECIPE_LINES:
+        write_recipes(page, recipes)
 
 
 def _write_totals(page: Page, result: AllFixes) -> None:
@@ -60,14 +85,22 @@ def _write_totals(page: Page, result: AllFixes) -> None:
         page.line(Span(f"{plural(result.unknown, 'root')} cannot be checked; `nsresolve audit` says why", "warn"))
 
 
-def _write_goals(page: Page, goals: list[GoalReport]) -> None:
-    """Goals with the same reason are listed together, below it."""
-    by_reason: dict[str | None, dict[str, None]] = {}
-    for goal in goals:
-        name = f"{goal.path} (service {goal.service})" if goal.service else goal.path
-        by_reason.setdefault(goal.reason, {})[name] = None
-    for reason, names in by_reason.items():
+def _write_goals(page: Page, goals: list[GoalReport], is_long: bool) -> None:
+    """Goals with the same reason are listed together. The reasons that stop a service or a known load come first."""
+    by_reason: dict[str | None, list[GoalReport]] = {}
+    for goal in sorted(goals, key=lambda goal: (goal.service is None, not goal.certain)):
+        by_reason.setdefault(goal.reason, []).append(goal)
+    shown = list(by_reason) if is_long else list(by_reason)[:_MAX_REASONS]
+    for reason in shown:
         if reason:
-            page.line("   ", Span(f"{reason}:", "dim"))
-        for name in names:
-            page.line("     " if reason else "   ", name)
+            page.line("   ", reason)
+        names = list(dict.fromkeys(_name_of(goal, is_long) for goal in by_reason[reason]))
+        for line in names if is_long else [abridged(names, _MAX_NAMES)]:
+            page.line("     " if reason else "   ", Span(line, "dim" if reason else None))
+    if len(shown) < len(by_reason):
+        page.line(f"   and {plural(len(by_reason) - len(shown), 'more reason')}")
+
+
+def _name_of(goal: GoalReport, is_long: bool) -> str:
+    name = goal.path if is_long else basename(goal.path)
+    return f"{name} (service {goal.service})" if goal.service and goal.service != name else name

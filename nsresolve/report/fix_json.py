@@ -25,8 +25,8 @@ def fix_document(name: str, search: FixSearch, fixes: Mapping[int, Fix], overlay
         "error": search.error,
         "fixes": _records(search.image, fixes, overlay),
         "rejected": search.rejected,
-        "dead_end": search.dead_end,
-        "missing_apex": search.missing_apex,
+        "dead_end": search.dead_end.fault.message if search.dead_end else None,
+        "missing_apex": search.dead_end.missing_apex if search.dead_end else None,
         "overlay": overlay._asdict() if overlay else None,
     }
 

@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
-from nsresolve.analysis.fixes.changes.model import ChangeKind, Fix, Rejection
+from nsresolve.analysis.fixes.changes.model import ChangeKind, Checked, Fix, Rejection
+from nsresolve.analysis.fixes.dead_ends import explanation_of
 from nsresolve.analysis.fixes.output.quoting import shell_word
 from nsresolve.analysis.fixes.output.recipes import Recipe, recipes_for
 from nsresolve.analysis.fixes.search import FixSearch
 from nsresolve.analysis.question import LoadStatus
-from nsresolve.report.fix_summary import capitalised, clauses, compat_hints, summary
+from nsresolve.report.fix_summary import UNCHECKED, capitalised, clauses, compat_hints, summary, write_numbered
 from nsresolve.report.fix_summary import fix_record as fix_record
 from nsresolve.report.fix_summary import write_quick_fixes as write_way_out
 from nsresolve.report.page import Page, Span, plural
@@ -37,17 +38,12 @@ def fix_page(search: FixSearch, fixes: Mapping[int, Fix], overlay: Overlay | Non
     page.gap()
     if overlay:
         write_overlay_summary(page, overlay)
-    elif fixes:
+    elif any(change.is_in_rom for fix in fixes.values() for change in fix.changes):
         page.line(Span(f"--out {DEFAULT_FOLDER} --pick N writes the files of a fix.", "dim"))
-    elif search.missing_apex:
-        page.line(f"The image lacks {search.missing_apex}, and the failure follows from that.")
-        page.line("Add the module to the image, or give a --donor that has it. No other change would be right.")
-    elif search.is_needed and search.status is not LoadStatus.UNKNOWN:
-        page.line("No change to the files of this image was found to fix it. `nsresolve why` explains the failure.")
-        if search.dead_end:
-            page.line("   There is no candidate for: ", search.dead_end)
-        if search.donor is None:
-            page.line("With --donor STOCK, missing files are taken from the stock firmware.")
+    elif search.dead_end and not fixes:
+        page.line(explanation_of(search.dead_end, search.donor is not None))
+    elif search.is_needed and not fixes and search.status is not LoadStatus.UNKNOWN:
+        page.line("No fix was found. `nsresolve why` explains the failure.")
     return page
 
 
@@ -70,10 +66,8 @@ def _write_verdict(page: Page, search: FixSearch) -> None:
 
 def _write_fix(page: Page, number: int, fix: Fix) -> None:
     page.gap()
-    first, *others = clauses(fix.changes)
-    page.line(Span(f"{number}. {capitalised(first)}", "bold"))
-    for clause in others:
-        page.line(Span(f"   and {clause}", "bold"))
+    lines = clauses(fix.changes)
+    write_numbered(page, number, lines, len(lines))
     reasons = list(dict.fromkeys(change.reason for change in fix.changes if change.reason))
     rows: list[Sequence[str | Span]] = [("why", reason) for reason in reasons[:_MAX_REASONS]]
     page.table(rows + check_rows(fix, "the load succeeds"), "   ")
@@ -81,11 +75,13 @@ def _write_fix(page: Page, number: int, fix: Fix) -> None:
 
 def check_rows(fix: Fix, claim: str) -> list[Sequence[str | Span]]:
     """Return the rows of a table that says what was checked, and what the check cannot see."""
+    if fix.checked is Checked.NO:
+        return [(Span("not checked", "warn"), UNCHECKED)]
     how = "checked"
-    if fix.has(ChangeKind.RELINK):
-        how = "modelled"
-    elif fix.has(ChangeKind.SHIM):
+    if fix.has(ChangeKind.SHIM):
         how = "checked as a link only"
+    elif fix.is_modelled:
+        how = "modelled"
     rest = "nothing that an audit loads" if fix.breaks else "nothing that loaded before"
     rows: list[Sequence[str | Span]] = [(Span(how, "good"), f"{claim}, and {rest} stops loading")]
     rows += [(Span("breaks", "bad"), text) for text in fix.breaks]

@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
+from nsresolve.analysis.search.unused import Doubt
 from nsresolve.linker import basename
 from nsresolve.report.page import Page, Span, abridged, plural
 
@@ -24,6 +25,12 @@ _DIFFERENCES = {
     "linkage": 'C linkage on one side and C++ on the other; check extern "C"',
     "scope": "in a different class or namespace",
     "spelling": "a similar spelling",
+}
+_DOUBTS = {
+    Doubt.PLUGIN: "Less sure: these are in folders of plugins, which are opened by a listing or a built name",
+    Doubt.PATTERN: "Less sure: these fit a name that code builds at run time",
+    Doubt.JNI: "Less sure: Java code may open these",
+    Doubt.DEPENDENCY: "Less sure: the less sure libraries need these",
 }
 Row = Sequence[str | Span]
 
@@ -99,23 +106,30 @@ def _names(names: Sequence[str], most: int | None) -> str:
     return abridged(names, 3 if most else len(names))
 
 
-def unused_page(result: UnusedLibraries, caveat: str, width: int) -> Page:
-    """List the libraries that may be unused, with their sizes."""
+def unused_page(result: UnusedLibraries, caveat: str, width: int, everything: bool = False) -> Page:
+    """List the libraries that may be unused, the surest group first and the largest file first in each group."""
     page = Page(width)
     checked = plural(result.checked, "vendor library", "vendor libraries")
-    if not result.candidates and not result.dependencies:
+    found = sorted([*result.candidates, *result.dependencies], key=lambda library: -library.size)
+    if not found:
         page.line(Span(f"No candidates: something links or may open each of the {checked}.", "bold"))
         return page
-    _section(page, "Nothing is known to link or open these", list(map(_unused_row, result.candidates)), None)
-    _section(page, "Only other unused libraries need these", list(map(_unused_row, result.dependencies)), None)
-    found = [*result.candidates, *result.dependencies]
-    page.gap()
     size = _kibibytes(sum(library.size for library in found))
     page.line(Span(f"{len(found):,} of {checked} may be unused ({size}).", "bold"))
     page.line(caveat, hang=0)
     if result.missing:
         lacks = f"The image lacks {plural(len(result.missing), 'file')} that the vendor's code needs"
         page.line(Span(f"{lacks}: {abridged(result.missing, 5)}. What only they use is listed too.", "warn"), hang=0)
+    surest = [library for library in found if library.path not in result.doubts]
+    groups = {
+        "Nothing is known to link or open these": [library for library in surest if not library.users],
+        "Only other unused libraries need these": [library for library in surest if library.users],
+    }
+    for doubt, heading in _DOUBTS.items():
+        groups[heading] = [library for library in found if result.doubts.get(library.path) is doubt]
+    for heading, libraries in groups.items():
+        most = _MAX_NEAR_ROWS if heading in _DOUBTS.values() else _MAX_ROWS
+        _section(page, heading, list(map(_unused_row, libraries)), None if everything else most)
     return page
 
 

@@ -15,7 +15,11 @@ NASTY = "lib'\"$(id)\\ \x1b\né.so"
 def test_why_shows_the_fixes(cli):
     result = cli("why", *BAZ)
     assert result.status == 1
-    assert "uses no symbol of libgui.so: removing the DT_NEEDED entry makes libbaz.so load (checked)." in result.out
+    assert (
+        "1. Remove libgui.so from the DT_NEEDED entries of libbar.so\n"
+        "   why: libbar.so uses no symbol of libgui.so\n"
+        "   checked: libbaz.so then loads\n"
+    ) in result.out
     assert "`nsresolve fix`" in result.out
     fixes = cli("why", *BAZ, "-f", "json").json["fixes"]
     assert [(fix["changes"][0]["kind"], bool(fix["against_treble"])) for fix in fixes] == [
@@ -61,7 +65,7 @@ def test_nothing_to_fix_and_no_fix(cli):
     )
     result = cli("fix", "libnowhere.so", "--ns", "sphal", "--demo")
     assert result.status == 1
-    assert 'no candidate for: library "libnowhere.so" not found' in result.out
+    assert "libnowhere.so is not in the image. Give the stock firmware with --donor." in result.out
     assert "--pick 4: 3 fixes passed" in cli("fix", *BAZ, "--pick", 4).err
 
 

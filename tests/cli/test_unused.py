@@ -85,3 +85,35 @@ def test_no_candidates_and_no_vendor(treble, cli, tmp_path):
     DeviceBuilder(tmp_path / "system-only").library("/system/lib64/libc.so")
     result = cli("unused", tmp_path / "system-only")
     assert (result.status, "nothing was checked" in result.err) == (2, True)
+
+
+def test_compiled_java_code_is_no_library(unused, treble):
+    treble.library("/vendor/framework/oat/arm64/ims.odex")
+    assert paths(unused()["candidates"]) == [SPARE]
+
+
+def test_a_driver_that_a_property_names_is_used_even_if_the_load_fails(unused, treble):
+    treble.write("/vendor/build.prop", "ro.hardware.vulkan=soc\n")
+    treble.library("/system/lib64/libc.so", defines=["dlopen"])
+    treble.library("/system/lib64/libvulkan.so", ["libc.so"], imports=["dlopen"])
+    treble.executable("/system/bin/surfaceflinger", ["libvulkan.so"])
+    treble.write("/system/etc/init/a.rc", "service surfaceflinger /system/bin/surfaceflinger\n")
+    treble.library("/vendor/lib64/hw/vulkan.soc.so")
+    treble.config("dir.system = /system/bin\n[system]\nnamespace.default.search.paths = /system/${LIB}\n")
+    assert "/vendor/lib64/hw/vulkan.soc.so" not in paths(unused()["candidates"])
+
+
+def test_the_groups_say_how_sure_each_is_after_the_caveat(cli, unused, treble):
+    treble.library("/vendor/lib64/camera/com.vendor.node.so", ["libnodehelper.so"])
+    treble.library("/vendor/lib64/libnodehelper.so")
+    treble.library("/vendor/lib64/libbridge.so", defines=["Java_a_B_c"])
+    treble.library("/vendor/lib64/libsensor_imx586.so")
+    treble.executable("/vendor/bin/camerad", strings=["libsensor_%s.so", "lib%s.so"])
+    assert unused()["doubts"] == {
+        "/vendor/lib64/camera/com.vendor.node.so": "plugin",
+        "/vendor/lib64/libbridge.so": "jni",
+        "/vendor/lib64/libnodehelper.so": "dependency",
+        "/vendor/lib64/libsensor_imx586.so": "pattern",
+    }
+    out = cli("unused", treble.root).out
+    assert out.index("not proof") < out.index(SPARE) < out.index("Less sure")

@@ -9,12 +9,13 @@ from enum import StrEnum
 from functools import partial
 from typing import NamedTuple
 
-from nsresolve.analysis.advice.lost_modules import missing_apex_behind
 from nsresolve.analysis.audit.run import AuditedImage
+from nsresolve.analysis.audit.side_files import SideFiles
 from nsresolve.analysis.findings.model import AuditResult
 from nsresolve.analysis.fixes.changes.donor import Donor
 from nsresolve.analysis.fixes.changes.effects import Effects
 from nsresolve.analysis.fixes.changes.model import Change, ChangeKind, Changes, Checked, Fix
+from nsresolve.analysis.fixes.dead_ends import LOST_FILE, MISSING_FILE, explanation_of
 from nsresolve.analysis.fixes.goals import Goal, goals_of
 from nsresolve.analysis.fixes.opened_files import with_opened_files
 from nsresolve.analysis.fixes.output.overlay import rewritten_files
@@ -22,6 +23,7 @@ from nsresolve.analysis.fixes.planner import THOROUGH, FaultId, Planner, Planner
 from nsresolve.analysis.fixes.regressions import Damage, damage_between
 from nsresolve.analysis.question import Question, run
 from nsresolve.base.errors import Error
+from nsresolve.device.platform.stand_in import StandInLibrary
 from nsresolve.linker import Image
 from nsresolve.runtime.file_roles import is_vendor_file, partition_of
 from nsresolve.runtime.loadmap.maps import Progress
@@ -53,6 +55,8 @@ class GoalReport:
     service: str | None
     certain: bool
     """Whether the device is known to load it."""
+    lost_from_dump: bool = False
+    """Whether the failure comes from a file that the dump lists and does not hold."""
 
 
 @dataclass(frozen=True)
@@ -70,7 +74,8 @@ class AllFixes:
 
 
 class _Step(NamedTuple):
-    goal: Goal
+    path: str
+    """What the step fixes."""
     changes: Changes
 
 
@@ -85,6 +90,7 @@ class _Problem(NamedTuple):
 class _GivenUp(NamedTuple):
     status: GoalStatus
     reason: str
+    is_lost_from_dump: bool = False
 
 
 class FixAll:
@@ -99,6 +105,9 @@ class FixAll:
         self._donor, self._report = donor, progress or (lambda *_: None)
         self._audit = AuditedImage(image, jobs=jobs, progress=progress)
         self._donors_result = AuditedImage(donor.image, jobs=jobs, progress=progress).result if donor else None
+        self._side_files = SideFiles(image.device)
+        self._reference, self._reference_result = image, self._audit.result
+        """The image in which a load must have worked for its failure to be damage."""
         self._steps: list[_Step] = []
         self._given_up: dict[Question | str, _GivenUp] = {}
         self._hopeless: dict[_Problem, _GivenUp] = {}
@@ -109,6 +118,10 @@ class FixAll:
         result = self._audit.result
         goals = self._goals(result)
         met = {goal.key: goal for goal in goals}
+        if self._restore_vndk():
+            result = self._reference_result
+            goals = self._goals(result)
+            met = {goal.key: goal for goal in goals} | met
         tried: set[Question | str] = set()
         while pending := [goal for goal in goals if goal.key not in tried]:
             steps_before = len(self._steps)
@@ -134,12 +147,21 @@ class FixAll:
         damage = self._damage(self._audit.reaudit(changed))
         return f"it breaks {damage[0].path}: {damage[0].error}" if damage else None
 
+    def _restore_vndk(self) -> bool:
+        """While linkerconfig aborts nothing is isolated, so what loads only then has never loaded on a device."""
+        changes = self._donor.restoring_vndk(self.image) if self._donor else ()
+        if changes:
+            self._steps.append(_Step(changes[0].path, changes))
+            self._reference = self._current = self._image_after(1)
+            self._reference_result = self._audit.reaudit(self._reference)
+        return bool(changes)
+
     def _goals(self, result: AuditResult) -> list[Goal]:
         return goals_of(self._current, result, self._donors_result)
 
     def _damage(self, result: AuditResult) -> list[Damage]:
         """A new root that fails is no damage here: it becomes a goal."""
-        return [each for each in damage_between(self._audit.result, result) if each.worked_before]
+        return [each for each in damage_between(self._reference_result, result) if each.worked_before]
 
     def _changes(self, steps: int) -> Changes:
         return tuple(dict.fromkeys(change for step in self._steps[:steps] for change in step.changes))
@@ -156,7 +178,7 @@ class FixAll:
             _log.debug("%s is not fixed: %s", goal.path, outcome.reason)
             self._given_up[goal.key] = outcome
         elif outcome:
-            self._steps.append(_Step(goal, outcome))
+            self._steps.append(_Step(goal.path, outcome))
             self._current = self._image_after(len(self._steps))
             self._hopeless.clear()
 
@@ -176,7 +198,8 @@ class FixAll:
         if self._current.device.fs.file(goal.path):
             return ()
         if self._donor is None:
-            return _GivenUp(GoalStatus.NOT_FIXED, "the file has to come from stock firmware: give --donor")
+            is_lost = self._side_files.lost_copies(goal.path)
+            return _GivenUp(GoalStatus.NOT_FIXED, LOST_FILE if is_lost else MISSING_FILE, bool(is_lost))
         if not self._donor.image.device.fs.file(goal.path):
             return _GivenUp(GoalStatus.AS_IN_DONOR, "the donor lacks the file too")
         if self._donor_for(goal) is None:
@@ -202,7 +225,9 @@ class FixAll:
                 return self._finished(goal, question, first)
             return _GivenUp(GoalStatus.AS_IN_DONOR, "it fails in the donor in the same way")
 
-        settings = PlannerSettings(THOROUGH, self._donor_for(goal), partial(self._allows, goal), tolerated)
+        settings = PlannerSettings(
+            THOROUGH, self._donor_for(goal), partial(self._allows, goal), tolerated, self._side_files
+        )
         planner, given_up = Planner(image, question, settings, load), None
         for plan in planner.ranked_plans():
             outcome = self._finished(goal, question, first + plan)
@@ -211,12 +236,22 @@ class FixAll:
                     self._given_up[goal.key] = _GivenUp(GoalStatus.AS_IN_DONOR, "what is left fails in the donor too")
                 return outcome
             given_up = given_up or outcome
-        self._hopeless[problem] = given_up or _GivenUp(GoalStatus.NOT_FIXED, _why_not(image, planner))
+        self._hopeless[problem] = given_up or self._why_not(planner)
         return self._hopeless[problem]
+
+    def _why_not(self, planner: Planner) -> _GivenUp:
+        dead_end = planner.dead_end
+        if dead_end is None:
+            return _GivenUp(GoalStatus.NOT_FIXED, planner.rejected[0].reason if planner.rejected else _NO_CHANGE)
+        module = dead_end.missing_apex
+        is_lost = dead_end.is_lost_from_dump or bool(module and self._side_files.lost_module_files(module))
+        return _GivenUp(GoalStatus.NOT_FIXED, explanation_of(dead_end, self._donor is not None), is_lost)
 
     def _allows(self, goal: Goal, change: Change) -> bool:
         """Keep to Treble and to what an overlay can hold. A library that nothing is known to load gets no shim."""
         if change.treble or change.breaks or change.kind in (ChangeKind.RELINK, ChangeKind.USES_NATIVE_LIBRARY):
+            return False
+        if change.kind.edits_environment or isinstance(change.content, StandInLibrary):
             return False
         if change.kind is ChangeKind.SHIM:
             return goal.is_certain
@@ -248,12 +283,16 @@ class FixAll:
 
         def is_damaged(steps: int) -> bool:
             image = self._image_after(steps)
-            if damage.question and _works(self.image, damage.question) and not _works(self._current, damage.question):
+            if (
+                damage.question
+                and _works(self._reference, damage.question)
+                and not _works(self._current, damage.question)
+            ):
                 return not _works(image, damage.question)
             return any(each.path == damage.path for each in self._damage(self._audit.reaudit(image)))
 
         culprit = bisect_left(range(1, len(self._steps)), True, key=is_damaged)
-        _log.debug("the fix for %s breaks %s", self._steps[culprit].goal.path, damage.path)
+        _log.debug("the fix for %s breaks %s", self._steps[culprit].path, damage.path)
         self._harmful[frozenset(self._steps[culprit].changes)] = f"its fix breaks {damage.path}: {damage.error}"
         del self._steps[culprit:]
         self._current = self._image_after(culprit)
@@ -265,18 +304,19 @@ class FixAll:
         shims = {change.path for change in self._changes(len(self._steps)) if change.kind is ChangeKind.SHIM}
         reports = []
         for goal in met:
-            status, reason = GoalStatus.FIXED, None
+            status, reason, is_lost = GoalStatus.FIXED, None, False
             if goal.key in left:
                 goal = left[goal.key]
-                status, reason = self._given_up.get(goal.key, (GoalStatus.NOT_FIXED, _FAILS_IN_AUDIT))
+                status, reason, is_lost = self._given_up.get(goal.key, _GivenUp(GoalStatus.NOT_FIXED, _FAILS_IN_AUDIT))
             elif goal.question and goal.path in paths_left and not _works(self._current, goal.question):
                 continue  # the fix of its host changed how it is loaded, and the newer goal reports it
             elif shims and not shims.isdisjoint(_loaded_paths(self._current, goal)):
                 status = GoalStatus.NEEDS_CODE
-            reports.append(GoalReport(goal.path, status, goal.error, reason, goal.service, goal.is_certain))
+            reports.append(GoalReport(goal.path, status, goal.error, reason, goal.service, goal.is_certain, is_lost))
         return tuple(sorted(dict.fromkeys(reports), key=lambda report: report.path))
 
 
+_NO_CHANGE = "no change was found"
 _OTHER_RELEASE = "it is a part of the platform, and the donor has another release of Android"
 _FAILS_IN_AUDIT = "it loads on its own, and fails only in the process in which the device loads it"
 
@@ -284,16 +324,6 @@ _FAILS_IN_AUDIT = "it loads on its own, and fails only in the process in which t
 def _is_on_system_side(image: Image, path: str) -> bool:
     """A library that is not found has a bare name in place of a path."""
     return path.startswith("/") and not is_vendor_file(image, path)
-
-
-def _why_not(image: Image, planner: Planner) -> str:
-    if planner.dead_end and (module := missing_apex_behind(image, planner.dead_end)):
-        return f"the image lacks {module}"
-    if planner.rejected:
-        return planner.rejected[0].reason
-    if planner.dead_end:
-        return f"no change within the rules of Treble fixes this: {planner.dead_end.message}"
-    return "no change was found"
 
 
 def _works(image: Image, question: Question) -> bool:

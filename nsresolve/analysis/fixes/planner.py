@@ -8,12 +8,15 @@ from collections.abc import Callable, Iterator
 from itertools import chain
 from typing import NamedTuple
 
+from nsresolve.analysis.advice.readers import Reader
+from nsresolve.analysis.audit.side_files import SideFiles
 from nsresolve.analysis.fixes.candidates.context import FailedLoad
 from nsresolve.analysis.fixes.candidates.labels import mislabelled_files, relabelling
 from nsresolve.analysis.fixes.candidates.table import candidates_for
 from nsresolve.analysis.fixes.changes.donor import Donor
-from nsresolve.analysis.fixes.changes.effects import Effects
+from nsresolve.analysis.fixes.changes.effects import Effects, question_after
 from nsresolve.analysis.fixes.changes.model import Change, ChangeKind, Changes, Rejection, rank
+from nsresolve.analysis.fixes.dead_ends import DeadEnd, dead_end_at
 from nsresolve.analysis.question import LoadResult, Question, run
 from nsresolve.base.errors import Error
 from nsresolve.linker import Cause, Failure, Fault, Image
@@ -46,6 +49,8 @@ class PlannerSettings(NamedTuple):
     allows: Callable[[Change], bool] = lambda _: True
     tolerated: frozenset[FaultId] = frozenset()
     """Failures that a plan may leave as they are."""
+    side_files: SideFiles | None = None
+    """Those of the image, if the caller has them already."""
 
 
 def fault_id(fault: Fault) -> FaultId:
@@ -70,10 +75,11 @@ class Planner:
         """`load` is the result of the question on this image, if the caller has it already."""
         self._image, self._question, self._settings = image, question, settings
         self._is_quick = settings.effort is QUICK
+        self._side_files = settings.side_files or SideFiles(image.device)
         self.load = load or run(image, question)
         self.rejected: list[Rejection] = []
         """The candidates that were tried or considered so far, and do not work."""
-        self.dead_end: Fault | None = None
+        self.dead_end: DeadEnd | None = None
         """A failure of the unchanged image for which there is no candidate."""
         self._loads_left = self._dead_ends_left = 0
 
@@ -98,11 +104,24 @@ class Planner:
             elif plan := self._complete(changes):
                 heapq.heappush(queue, (rank(plan), number, True, plan))
 
+    def unchecked_cure(self) -> Change | None:
+        """Return the reader's usual cure that the model cannot try, if there is one."""
+        failed = self._failed(self._image, self.load)
+        failure = next(iter(self.load.request.failures), None)
+        if failure is None or failed.reader_of(failure) is Reader.ROM_BUILDER:
+            return None
+        from nsresolve.analysis.fixes.candidates.own_files import unchecked_cure
+
+        return unchecked_cure(failed, failure)
+
+    def _failed(self, image: Image, load: LoadResult) -> FailedLoad:
+        return FailedLoad(image, load, self._settings.donor, self._side_files, not self._is_quick)
+
     def _first_steps(self) -> list[Changes]:
         fault = self.load.fault
         if fault and fault.cause is Cause.UNKNOWN:
             return []
-        steps = sorted(self._steps(self._image, self.load, None), key=rank)
+        steps = sorted(self._steps(self._image, self.load, ()), key=rank)
         return steps[:_QUICK_STEPS] if self._is_quick else steps
 
     def _complete(self, step: Changes) -> Changes | None:
@@ -125,7 +144,7 @@ class Planner:
     def _is_settled(self, image: Image, load: LoadResult) -> bool:
         return not self._failures(load) and not self._mislabelled(image, load)
 
-    def _steps(self, image: Image, load: LoadResult, preferred: ChangeKind | None) -> list[Changes]:
+    def _steps(self, image: Image, load: LoadResult, earlier: Changes) -> list[Changes]:
         """Each step addresses all the current problems, with one kind of change as far as that is possible."""
         failures = self._failures(load)
         if not failures:
@@ -135,22 +154,23 @@ class Planner:
             return []
         problems = self._options(image, load, failures)
         kinds = dict.fromkeys(option[0].kind for option in sorted(chain(*problems), key=rank))
+        preferred = _preferred_kinds(earlier)
         steps = (
             tuple(dict.fromkeys(chain(*(_choice(options, kind, position) for options in problems))))
-            for kind in sorted(kinds, key=lambda kind: kind not in (ChangeKind.DONOR, preferred))
+            for kind in sorted(kinds, key=lambda kind: kind not in preferred)
             for position in range(_OPTIONS_PER_KIND)
         )
         return list(dict.fromkeys(steps))
 
     def _options(self, image: Image, load: LoadResult, failures: list[Failure]) -> list[list[Changes]]:
         """Return the options for each problem, the best first. The list is empty if some problem has none."""
-        failed = FailedLoad(image, load, self._settings.donor, not self._is_quick)
+        failed = self._failed(image, load)
         problems: list[list[Changes]] = []
-        for fault, options in candidates_for(failed, failures):
+        for failure, options in candidates_for(failed, failures):
             allowed = [option for option in options if all(map(self._settings.allows, option))]
             if not allowed:
                 if load is self.load:
-                    self.dead_end = fault
+                    self.dead_end = dead_end_at(failed, failure)
                 problems = []
                 break
             problems.append(sorted(allowed, key=rank))
@@ -163,7 +183,7 @@ class Planner:
             image = Effects(self._image, changes).image()
             if self._is_quick:
                 image = image.what_if(options=image.options._replace(stops_after_discovery=True))
-            load = run(image, self._question)
+            load = run(image, question_after(self._question, changes))
         except Error as error:
             return str(error)
         if section_name(self.load.request.state.setup) and not section_name(load.request.state.setup):
@@ -181,7 +201,7 @@ class Planner:
         """Add further steps to `changes`, which gave this image and load, until one settles the load."""
         if not self._may_go_on(load):
             return None
-        for step in self._steps(image, load, changes[0].kind):
+        for step in self._steps(image, load, changes):
             fresh = tuple(change for change in step if change not in changes)
             if any(change.undoes(earlier) for change in fresh for earlier in changes):
                 continue
@@ -194,6 +214,13 @@ class Planner:
     def _may_go_on(self, load: LoadResult) -> bool:
         """A load that lacks nothing but a label is finished even when the budget is spent."""
         return self._loads_left > 0 or not load.fault
+
+
+def _preferred_kinds(earlier: Changes) -> tuple[ChangeKind, ...]:
+    """A plan goes on as it began. A copy of the platform's library was built with the platform's other libraries."""
+    if earlier and earlier[0].kind is ChangeKind.COPY:
+        return ChangeKind.DONOR, ChangeKind.COPY
+    return ChangeKind.MODULE, ChangeKind.DONOR, *(change.kind for change in earlier[:1])
 
 
 def _faults(load: LoadResult) -> set[Fault]:

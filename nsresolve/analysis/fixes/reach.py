@@ -12,6 +12,7 @@ from collections.abc import Hashable, Iterator
 
 from nsresolve.analysis.fixes.changes.edited_files import original_of
 from nsresolve.analysis.fixes.changes.model import Change, ChangeKind, Changes
+from nsresolve.device.platform.stand_in import StandInLibrary
 from nsresolve.elf.arch import Arch
 from nsresolve.linker import (
     Cause,
@@ -40,7 +41,7 @@ from nsresolve.runtime.surveys import shared_bare_process
 from nsresolve.storage.tree import Kind
 
 _log = logging.getLogger(__name__)
-_ADDITIONS = (ChangeKind.SYMLINK, ChangeKind.COPY, ChangeKind.SHIM)
+_ADDITIONS = (ChangeKind.SYMLINK, ChangeKind.COPY, ChangeKind.SHIM, ChangeKind.COMPAT_SHIM, ChangeKind.MODULE)
 
 
 def cannot_break_anything(before: Image, after: Image, changes: Changes) -> bool:
@@ -68,6 +69,8 @@ def _acts_through_lookups(image: Image, change: Change) -> bool:
     if change.kind is ChangeKind.LINK:
         return True
     if not has_library_name(path) or lib_folder_of(path) is None or path.startswith("/data/"):
+        return False
+    if isinstance(change.content, StandInLibrary):  # it is assumed to define any symbol
         return False
     if change.kind.edits_elf:
         return True

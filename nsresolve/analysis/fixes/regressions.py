@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from nsresolve.analysis.audit.run import AuditedImage
 from nsresolve.analysis.findings.model import AuditResult, RootStatus, Rule
+from nsresolve.analysis.fixes.changes.effects import Effects
 from nsresolve.analysis.fixes.changes.model import Changes
 from nsresolve.analysis.fixes.reach import cannot_break_anything
 from nsresolve.analysis.gate.regressions import regressions, roots_by_id
@@ -41,13 +42,21 @@ def damage_between(before: AuditResult, after: AuditResult) -> list[Damage]:
 class RegressionCheck:
     """Compares changed copies of an image with the image. With an app, its libraries are compared too."""
 
-    def __init__(self, image: Image, app: tuple[str, ...], jobs: int) -> None:
-        self._image, self._app, self._jobs = image, app, jobs
+    def __init__(self, image: Image, vndk: Changes, app: tuple[str, ...], jobs: int) -> None:
+        """`vndk` are changes that restore the VNDK module. The comparison is with the image that has the module.
+
+        While linkerconfig aborts nothing is isolated, so a load that works only then has never worked on a device.
+        """
+        self._image = Effects(image, vndk).image() if vndk else image
+        self._vndk, self._app, self._jobs = vndk, app, jobs
 
     def objection_to(self, changed: Image, changes: Changes) -> str | None:
         """Say what the changes break, or return None if they break nothing. `changed` is the image after them."""
+        if any(change.kind.edits_environment for change in changes):  # no other process gets the variable
+            changed = changed.what_if(options=changed.options._replace(env=self._image.options.env))
         audits = [self._apps_audit] if self._app else []
-        if not cannot_break_anything(self._image, changed, changes):
+        in_rom = tuple(change for change in changes if change not in self._vndk and change.is_in_rom)
+        if in_rom and not cannot_break_anything(self._image, changed, in_rom):
             audits.insert(0, self._audit)
         damage = [each for audit in audits for each in damage_between(audit.result, audit.reaudit(changed))]
         if not damage:

@@ -3,20 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from functools import cached_property
 from itertools import islice
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
-from nsresolve.analysis.advice.lost_modules import missing_apex_behind
 from nsresolve.analysis.fixes.changes.donor import Donor
 from nsresolve.analysis.fixes.changes.effects import Effects
 from nsresolve.analysis.fixes.changes.model import ChangeKind, Changes, Checked, Fix, Rejection
+from nsresolve.analysis.fixes.dead_ends import DeadEnd
 from nsresolve.analysis.fixes.planner import QUICK, Planner, PlannerSettings
-from nsresolve.analysis.fixes.subject import Subject, subject_of
 from nsresolve.analysis.question import LoadResult, LoadStatus, Question, run
+from nsresolve.analysis.why.placement import placed
 from nsresolve.base.errors import Error, InputError
 from nsresolve.linker import Image
-from nsresolve.runtime.library_index import file_count
+from nsresolve.runtime.file_roles import is_program
+from nsresolve.runtime.library_index import copies_of, file_count
 
 if TYPE_CHECKING:
     from nsresolve.analysis.fixes.regressions import RegressionCheck
@@ -35,11 +35,16 @@ def quick_fixes(image: Image, question: Question, load: LoadResult | None = None
         load = load or run(image, question)
         if file_count(image) <= SMALL_IMAGE:
             return tuple(islice(FixSearch(image, question, load=load).fixes(), _QUICK_FIXES))
-        plans = Planner(image, question, PlannerSettings(QUICK), load).plans()
-        harmless = (plan for plan in plans if not any(change.breaks for change in plan))
-        return tuple(Fix(plan, Checked.LOAD) for plan in islice(harmless, 1))
+        planner = Planner(image, question, PlannerSettings(QUICK), load)
+        harmless = (plan for plan in planner.plans() if not any(change.breaks for change in plan))
+        return tuple(Fix(plan, Checked.LOAD) for plan in islice(harmless, 1)) or _unchecked_fixes(planner)
     except Error:  # a file that only a fix would read must not cost the user the explanation
         return ()
+
+
+def _unchecked_fixes(planner: Planner) -> tuple[Fix, ...]:
+    cure = planner.unchecked_cure()
+    return (Fix((cure,), Checked.NO),) if cure else ()
 
 
 class FixSearch:
@@ -56,9 +61,10 @@ class FixSearch:
     ) -> None:
         """`load` is the result of the question, if the caller has it already. Otherwise the question is placed."""
         self.image, self.donor, self._jobs = image, donor, jobs
-        self._question, self.missing_program = Subject(question) if load else subject_of(image, question, donor, jobs)
+        self._question, self.missing_program = _Subject(question) if load else _subject_of(image, question, donor, jobs)
         start = Effects(image, self.missing_program).image() if self.missing_program else image
         self._planner = Planner(start, self._question, PlannerSettings(donor=donor), load)
+        self._checks: dict[Changes, RegressionCheck] = {}
         self.load = self._planner.load
         """The load as it is. If the program is missing, it is the load with the donor's program."""
         self.rejected = self._planner.rejected
@@ -80,14 +86,9 @@ class FixSearch:
         return bool(self.missing_program) or self._planner.has_work
 
     @property
-    def dead_end(self) -> str | None:
-        """The linker's message for a problem that has no candidate at all."""
-        return self._planner.dead_end.message if self._planner.dead_end else None
-
-    @property
-    def missing_apex(self) -> str | None:
-        """The APEX module whose absence causes the failure, if that is why there is no candidate."""
-        return missing_apex_behind(self.image, self._planner.dead_end) if self._planner.dead_end else None
+    def dead_end(self) -> DeadEnd | None:
+        """A problem that has no candidate at all."""
+        return self._planner.dead_end
 
     def select(self, pick: int | None) -> dict[int, Fix]:
         """Return the best fixes by their numbers, or just number `pick`."""
@@ -114,6 +115,7 @@ class FixSearch:
             else:
                 offered.append(fix)
                 yield fix
+        yield from _unchecked_fixes(self._planner)
 
     def objection_to(self, written: Image) -> str | None:
         """Make the load again, on an image with the files that are about to be written."""
@@ -133,13 +135,16 @@ class FixSearch:
             return fix.breaks[0]
         if all(change.kind is ChangeKind.LABEL for change in fix.changes):
             return None  # the verdict on a root never depends on a label
-        return self._regressions.objection_to(Effects(self.image, fix.changes).image(), fix.changes)
+        return self._check_for(fix).objection_to(Effects(self.image, fix.changes).image(), fix.changes)
 
-    @cached_property
-    def _regressions(self) -> RegressionCheck:
+    def _check_for(self, fix: Fix) -> RegressionCheck:
         from nsresolve.analysis.fixes.regressions import RegressionCheck
 
-        return RegressionCheck(self.image, self._question.app, self._jobs)
+        module = self.donor.restoring_vndk(self.image) if self.donor else ()
+        vndk = module if set(module) <= set(fix.changes) else ()
+        if vndk not in self._checks:
+            self._checks[vndk] = RegressionCheck(self.image, vndk, self._question.app, self._jobs)
+        return self._checks[vndk]
 
 
 def _is_superfluous(fix: Fix, offered: list[Fix]) -> bool:
@@ -147,3 +152,39 @@ def _is_superfluous(fix: Fix, offered: list[Fix]) -> bool:
     if fix.has(ChangeKind.SHIM) and any(not earlier.treble for earlier in offered):
         return True
     return any(set(earlier.changes) <= set(fix.changes) for earlier in offered)
+
+
+class _Subject(NamedTuple):
+    """The load that has to succeed."""
+
+    question: Question
+    program: Changes = ()
+    """The changes that take the program itself from the donor, if the image lacks it."""
+
+
+def _subject_of(image: Image, question: Question, donor: Donor | None, jobs: int = 1) -> _Subject:
+    """Place the question as `why` does. For a file that the image lacks, the donor shows where it is loaded."""
+    if donor and not _has(image, question.name) and (in_donor := _placed_in_donor(image, question, donor, jobs)):
+        path = in_donor.name
+        if in_donor.namespace is None and is_program(donor.image, path):
+            return _Subject(in_donor, donor.restoring(image, path, f"the image lacks {path}"))
+        return _Subject(in_donor)
+    return _Subject(placed(image, question, jobs))
+
+
+def _has(image: Image, name: str) -> bool:
+    paths = [name] if "/" in name else [entry.path for entry in copies_of(image, name)]
+    return any(map(image.device.fs.file, paths))
+
+
+def _placed_in_donor(image: Image, question: Question, donor: Donor, jobs: int) -> Question | None:
+    """Return None if the user has chosen the process, or if the image lacks the donor's process."""
+    if question.exe or question.app:
+        return None
+    try:
+        found = placed(donor.image, question, jobs)
+    except InputError:  # the image's own error will be the better one
+        return None
+    if found.exe and not image.device.fs.file(found.exe):
+        return None
+    return found if _has(donor.image, found.name) and not _has(image, found.name) else None

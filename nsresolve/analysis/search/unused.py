@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Set
-from dataclasses import dataclass
+import re
+from collections.abc import Iterable, Iterator, Mapping, Set
+from dataclasses import dataclass, field
+from enum import StrEnum
 
 from nsresolve.analysis.search.dependency_graph import DependencyGraph, is_app_library
-from nsresolve.analysis.search.mentions import mentions_in_code, mentions_in_text
+from nsresolve.analysis.search.mentions import Mention, mentions_in_code, mentions_in_text
 from nsresolve.base.errors import InputError
-from nsresolve.linker import Image, basename
+from nsresolve.elf.arch import ARCHITECTURES
+from nsresolve.linker import Image, basename, dirname
 from nsresolve.runtime.elf_files import ElfEntry
-from nsresolve.runtime.file_roles import is_vendor_file
+from nsresolve.runtime.file_roles import has_library_name, is_vendor_file
 from nsresolve.runtime.library_index import all_files, copies_of
 from nsresolve.runtime.processes import lib_folder_of
 from nsresolve.runtime.services import boot_of
@@ -20,6 +23,20 @@ CAVEAT = (
     "These are candidates, not proof. nsresolve does not see a name that is built at run time, or a library that only "
     "Java code or a library inside an APK opens. Test the device without them before you delete them."
 )
+_FORMAT_FIELD = re.compile(r"%[-\d.]*[a-z]")
+
+
+class Doubt(StrEnum):
+    """Why a library may be in use although nothing names it. The values are stable ids."""
+
+    PLUGIN = "plugin"
+    """It is in a folder such as `hw` or `camera`, whose files are opened by a listing or by a name that is built."""
+    PATTERN = "pattern"
+    """Its name fits a format string in code that is in use."""
+    JNI = "jni"
+    """It has an entry point for Java code, which is not searched."""
+    DEPENDENCY = "dependency"
+    """One of the other doubtful libraries needs it."""
 
 
 @dataclass(frozen=True)
@@ -45,6 +62,8 @@ class UnusedLibraries:
     """The libraries that are needed or named only by other unused libraries."""
     missing: tuple[str, ...]
     """The files that the vendor's code needs and the image lacks. A library that only they use is listed as unused."""
+    doubts: Mapping[str, Doubt] = field(default_factory=dict)
+    """For those of the listed libraries that are the likeliest to be in use after all, the reason."""
 
 
 def unused_libraries(image: Image, jobs: int = 1) -> UnusedLibraries:
@@ -54,10 +73,11 @@ def unused_libraries(image: Image, jobs: int = 1) -> UnusedLibraries:
     if not libraries:
         raise InputError("nothing was checked: the image has no vendor library that can be read")
     uses: dict[str, set[str]] = {}
-    for user, path in _uses(image, graph, libraries):
+    mentions = [*mentions_in_code(image, graph.files, map(basename, libraries)), *mentions_in_text(image)]
+    for user, path in _uses(image, graph, mentions):
         if user != path:
             uses.setdefault(user, set()).add(path)
-    opened = [outcome.path for outcome, _ in graph.loads if outcome.path and outcome.declared]
+    opened = list(_declared(image, graph))
     unused = libraries.keys() - _reachable([*opened, *(uses.keys() - libraries.keys())], uses)
 
     users: dict[str, list[str]] = {path: [] for path in unused}
@@ -70,7 +90,43 @@ def unused_libraries(image: Image, jobs: int = 1) -> UnusedLibraries:
         candidates=tuple(each for each in found if not each.users),
         dependencies=tuple(each for each in found if each.users),
         missing=tuple(sorted(set(_missing(image, graph, unused)), key=lambda name: ("/" in name, name))),
+        doubts=_doubts({path: libraries[path] for path in unused}, mentions, uses),
     )
+
+
+def _declared(image: Image, graph: DependencyGraph) -> Iterator[str]:
+    """Yield the files that the declared run-time loads open. A load that finds no file still asks for its names."""
+    for outcome, _ in graph.loads:
+        if outcome.declared and outcome.path:
+            yield outcome.path
+        elif outcome.declared:
+            lib = ARCHITECTURES[outcome.load.arch].lib
+            paths = (entry.path for name in outcome.load.candidates for entry in copies_of(image, name))
+            yield from (image.device.fs.realpath(path) or path for path in paths if lib_folder_of(path) == lib)
+
+
+def _doubts(unused: Mapping[str, ElfEntry], mentions: Iterable[Mention], uses: dict[str, set[str]]) -> dict[str, Doubt]:
+    """Return the reason to doubt each unused library that has one. The doubt covers what the library needs."""
+    patterns = {each.text for each in mentions if "%" in each.text and each.path not in unused}
+    matchers = list(filter(None, map(_matcher, patterns)))
+    doubts = {}
+    for path, library in unused.items():
+        if basename(dirname(path)) != lib_folder_of(path):
+            doubts[path] = Doubt.PLUGIN
+        elif any(matcher.fullmatch(basename(path)) for matcher in matchers):
+            doubts[path] = Doubt.PATTERN
+        elif b"\0Java_" in library.elf.symbols.strings or b"\0JNI_OnLoad\0" in library.elf.symbols.strings:
+            doubts[path] = Doubt.JNI
+    needed = _reachable(doubts, uses) & unused.keys()
+    return {path: doubts.get(path, Doubt.DEPENDENCY) for path in sorted(needed)}
+
+
+def _matcher(pattern: str) -> re.Pattern[str] | None:
+    """Turn a name such as `libfoo_%s.so` into a regular expression. `lib%s.so` would match every library."""
+    parts = _FORMAT_FIELD.split(basename(pattern))
+    if len("".join(parts)) <= len("lib.so") + 1:
+        return None
+    return re.compile(".+".join(map(re.escape, parts)))
 
 
 def _missing(image: Image, graph: DependencyGraph, unused: Set[str]) -> Iterator[str]:
@@ -88,14 +144,16 @@ def _missing(image: Image, graph: DependencyGraph, unused: Set[str]) -> Iterator
 
 
 def _is_vendor_library(image: Image, graph: DependencyGraph, path: str) -> bool:
-    return is_vendor_file(image, path) and path not in graph.programs and not is_app_library(path)
+    """Compiled Java code, such as an .odex file, is an ELF file too."""
+    is_library = has_library_name(path) and path not in graph.programs
+    return is_library and is_vendor_file(image, path) and not is_app_library(path)
 
 
 def _describe(library: ElfEntry, users: Iterable[str]) -> UnusedLibrary:
     return UnusedLibrary(library.entry.path, library.arch.bits, library.elf.layout.size, tuple(users))
 
 
-def _uses(image: Image, graph: DependencyGraph, libraries: Iterable[str]) -> Iterator[tuple[str, str]]:
+def _uses(image: Image, graph: DependencyGraph, mentions: Iterable[Mention]) -> Iterator[tuple[str, str]]:
     """Yield the path of each file with the real path of each library that it needs or may open."""
     bits_of = {each.entry.path: each.arch.bits for each in graph.files}
 
@@ -114,7 +172,7 @@ def _uses(image: Image, graph: DependencyGraph, libraries: Iterable[str]) -> Ite
     for outcome, _ in graph.loads:
         if outcome.path:
             yield outcome.load.caller or outcome.load.origin.file, outcome.path
-    for mention in (*mentions_in_code(image, graph.files, map(basename, libraries)), *mentions_in_text(image)):
+    for mention in mentions:
         yield from copies(mention.path, mention.text)
     for path, node in all_files(image):
         if node.kind is Kind.SYMLINK and is_app_library(path) and (target := image.device.fs.realpath(path)):

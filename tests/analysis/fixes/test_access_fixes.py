@@ -67,23 +67,25 @@ def test_the_platform_may_not_be_permitted_a_vendor_folder(cli, treble):
 
 
 @pytest.mark.parametrize(
-    ("listed", "target_sdk", "kinds"),
+    ("listed", "target_sdk", "offered", "left_to_the_rom"),
     [
-        ("libOpenCL.so 64", 34, ["uses-native-library"]),
-        ("", 34, ["public-library", "uses-native-library"]),
-        ("", 30, ["public-library"]),
+        ("libOpenCL.so 64", 34, ["uses-native-library"], []),
+        ("", 34, [], ["public-library", "uses-native-library"]),
+        ("", 30, [], ["public-library"]),
     ],
 )
-def test_uses_native_library(cli, fixes, treble, tmp_path, listed, target_sdk, kinds):
+def test_uses_native_library(cli, treble, tmp_path, listed, target_sdk, offered, left_to_the_rom):
     treble.write("/system/etc/public.libraries.txt", "libc.so\n")
     treble.write("/vendor/etc/public.libraries.txt", listed)
     treble.library("/vendor/lib64/libOpenCL.so", defines=["compute"])
     engine = {"libengine.so": {"needed": ["libOpenCL.so"], "imports": ["compute"]}}
     DeviceBuilder(tmp_path / "host").apk("/app.apk", engine, target_sdk=target_sdk)
-    question = ("libengine.so", "--app", tmp_path / "host/app.apk")
-    assert [change[0] for change in fixes(treble, *question)[0]] == kinds
+    question = ("fix", "libengine.so", "--app", tmp_path / "host/app.apk", "-i", treble.root)
+    result = cli(*question, "-f", "json").json
+    assert [change["kind"] for fix in result["fixes"] for change in fix["changes"]] == offered
+    assert [change["kind"] for each in result["rejected"] for change in each["changes"]] == left_to_the_rom
     line = '<uses-native-library android:name="libOpenCL.so" android:required="false" />'
-    assert (line in cli("fix", *question, "-i", treble.root).out) == (target_sdk > 30)
+    assert (line if offered else "Make the app work without that library.") in cli(*question).out
 
 
 @pytest.fixture

@@ -154,7 +154,10 @@ def test_a_lost_vndk_module_is_restored_and_never_worked_around(cli, fixes, deri
     assert cli("why", "/vendor/bin/daemon", "-i", derived.root, "-f", "json").json["fixes"] == []
     everything = cli("fix", "--all", "-i", derived.root, "-f", "json").json
     assert everything["fixes"] == []
-    assert everything["failures"][0]["reason"] == "the image lacks com.android.vndk.v33"
+    assert (
+        everything["failures"][0]["reason"]
+        == "The image lacks com.android.vndk.v33. Give the stock firmware with --donor."
+    )
     (fix,) = fixes(derived, "/vendor/bin/daemon", "--donor", donor)
     assert taken("/system/apex/com.android.vndk.v33/lib64/libutils.so")[0] in fix
 

@@ -1,5 +1,7 @@
 """One overlay for everything that fails."""
 
+import shutil
+
 import pytest
 
 from fixtures.device_builder import DeviceBuilder
@@ -59,7 +61,7 @@ def test_it_keeps_to_treble_and_names_what_is_left(cli, fix_all, tmp_path, trebl
     out = cli("fix", "--all", "-i", treble.root).out
     assert out.startswith("4 failures: 1 fixed, 1 linked through a shim, 2 not fixed\n")
     assert "   Remove libgone.so from the DT_NEEDED entries of /vendor/bin/unused\n" in out
-    assert 'no change within the rules of Treble fixes this: library "libgui.so" not found' in out
+    assert "libgui.so is in the image, but draws may not load it within the rules of Treble.\n     draws\n" in out
 
 
 def test_a_fix_that_breaks_another_root_is_dropped_and_the_others_stay(fix_all, treble):
@@ -158,3 +160,40 @@ def test_a_plugin_that_still_fails_is_not_fixed_by_the_fix_of_its_host(cli, treb
         ("/vendor/bin/host", "fixed"),
         ("/vendor/lib64/libplugin.so", "not-fixed"),
     ]
+
+
+def test_nothing_is_cut_out_because_the_dump_lost_it(cli, fix_all, treble):
+    treble.executable("/vendor/bin/whole", ["liblost.so"])
+    treble.executable("/vendor/bin/broken", ["libonly32.so"])
+    treble.write("/all_files.txt", "vendor/lib64/liblost.so\nvendor/lib/libonly32.so\n")
+    _, _, files, document = fix_all(treble)
+    assert files == ["/vendor/bin/broken"]
+    assert [(each["status"], each["lost_from_dump"]) for each in document["failures"]] == [
+        ("fixed", False),
+        ("not-fixed", True),
+    ]
+    out = cli("fix", "/vendor/bin/whole", "-i", treble.root).out
+    assert out.endswith("The dump lost liblost.so. The device probably has it, so nothing is changed.\n")
+
+
+def test_what_loads_only_while_linkerconfig_aborts_does_not_block_the_vndk(fix_all, fixes, derived, stock):
+    derived.library("/system/lib64/libc.so", defines=["dlopen"])
+    derived.executable("/vendor/bin/daemon", ["libutils.so"])
+    derived.executable("/vendor/bin/trespasser", ["libgui.so"], imports=["draw"])
+    donor = stock(derived)
+    shutil.rmtree(derived.host("/system/apex/com.android.vndk.v33"))
+    assert fix_all(derived, "--donor", donor)[:2] == (
+        0,
+        {"/vendor/bin/daemon": "fixed", "/vendor/bin/trespasser": "as-in-donor"},
+    )
+    assert len(fixes(derived, "/vendor/bin/daemon", "--donor", donor)) == 1
+
+
+def test_the_text_stays_short_however_much_fails(cli, treble):
+    for number in range(20):
+        treble.executable(f"/vendor/bin/fixed{number}", ["libgone.so"])
+        treble.library(f"/vendor/lib64/libleft{number}.so", [f"libgone{number}.so"], imports=["f"])
+    short, long = (cli("fix", "--all", "-i", treble.root, "-j", 1, *option).out for option in ((), ("--long",)))
+    assert len(short.splitlines()) <= 40
+    assert "libgone0.so is not in the image. Give the stock firmware with --donor.\n     libleft0.so\n" in short
+    assert long.count(".remove_needed('libgone.so')") == 20

@@ -26,7 +26,7 @@ def test_a_driver_that_needs_a_system_library(cli, needs_system):
     out = cli("why", *SPHAL, "-i", needs_system.root).out
     assert "It exists as /system/lib64/libgui.so" in out
     assert "no link passes it" in out
-    assert "Copying libgui.so, libui.so from /system/lib64 to /vendor/lib64 makes libdriver.so load (checked)." in out
+    assert "1. Copy libgui.so, libui.so from /system/lib64 to /vendor/lib64\n   checked: libdriver.so then loads" in out
     assert "against Treble" in out
 
 
@@ -61,7 +61,7 @@ def test_a_vulkan_driver_in_odm(cli, fixed, treble):
     question = ("vulkan.soc.so", "--ns", "sphal")
     out = cli("why", *question, "-i", treble.root).out
     assert "permitted to sphal but never searched" in out
-    assert "symlink /odm/lib64/vulkan.soc.so → /odm/lib64/hw/vulkan.soc.so makes vulkan.soc.so load (checked)" in out
+    assert "1. Add the symlink /odm/lib64/vulkan.soc.so → /odm/lib64/hw/vulkan.soc.so\n" in out
     assert fixed(treble, *question)["path"] == "/odm/lib64/hw/vulkan.soc.so"
 
 
@@ -128,7 +128,7 @@ def test_on_a_large_image_why_says_that_it_checked_this_load_alone(cli, renamed)
     for number in range(200):
         renamed.write(f"/vendor/etc/{number}.xml", "")
     out = cli("why", *SPHAL, "-i", renamed.root).out
-    assert "makes libdriver.so load (checked for this load alone)." in out
+    assert "checked for this load alone: libdriver.so then loads" in out
     assert "checks that nothing else breaks" in out
 
 

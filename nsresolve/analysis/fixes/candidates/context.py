@@ -4,15 +4,19 @@ from __future__ import annotations
 
 from itertools import islice
 
+from nsresolve.analysis.advice.name_hints import other_versions
+from nsresolve.analysis.advice.readers import Reader, reader_of
+from nsresolve.analysis.audit.side_files import SideFiles
 from nsresolve.analysis.fixes.candidates import scope
 from nsresolve.analysis.fixes.candidates.scope import Import, Provider
 from nsresolve.analysis.fixes.changes import treble
 from nsresolve.analysis.fixes.changes.donor import Donor
 from nsresolve.analysis.fixes.changes.model import Rejection
 from nsresolve.analysis.question import LoadResult
-from nsresolve.linker import Image, ObjectFile, SharedObject, basename, reachable_names
+from nsresolve.linker import Failure, Image, ObjectFile, SharedObject, basename, reachable_names
 from nsresolve.runtime.file_roles import is_vendor_file
 from nsresolve.runtime.library_index import copies_of
+from nsresolve.runtime.processes import lib_folder_of
 
 _MAX_PROVIDERS = 2
 _QUICK_SYMBOLS = 16
@@ -24,14 +28,46 @@ class FailedLoad:
     Unless `is_thorough`, only some missing symbols are considered, and only likely libraries are searched for them.
     """
 
-    def __init__(self, image: Image, load: LoadResult, donor: Donor | None, is_thorough: bool) -> None:
+    def __init__(
+        self, image: Image, load: LoadResult, donor: Donor | None, side_files: SideFiles, is_thorough: bool
+    ) -> None:
         self.image, self.request, self.state, self.donor = image, load.request, load.request.state, donor
         self.arch, self.app = self.state.linker.arch, load.question.app
+        self.program = load.program or load.question.exe
+        """The executable of the process, if it has one."""
         self.rejected: list[Rejection] = []
         """The candidates that were ruled out without being tried."""
-        self._is_thorough = is_thorough
+        self._side_files, self._is_thorough = side_files, is_thorough
         self._missing: dict[SharedObject, frozenset[Import]] = {}
         self._imports: dict[SharedObject, set[Import]] = {}
+
+    def user_of(self, failure: Failure) -> str | None:
+        """Return the path of the file that fails, or of the app or program that asks for a missing library."""
+        if failure.last_object:
+            return failure.last_object.path
+        if self.app:
+            return self.app[0]
+        caller = failure.task.requester if failure.task else None
+        return caller.path if caller and not caller.is_executable else self.program
+
+    def reader_of(self, failure: Failure) -> Reader:
+        """Return who can act on a failure. An app does not affect how the platform's own libraries link."""
+        if self.app:
+            return reader_of(self.user_of(failure))
+        from_environment = (path for _, value in self.image.options.env for path in value.split(":"))
+        return reader_of(self.user_of(failure), *reversed(failure.chain()), self.program, *from_environment)
+
+    def is_lost_from_dump(self, name: str) -> bool:
+        """Tell whether the dump lists a library of this bitness that it does not hold."""
+        return any(lib_folder_of(path) in (None, self.arch.lib) for path in self._side_files.lost_copies(name))
+
+    def loaded_versions(self, name: str, member: SharedObject) -> list[str]:
+        """Return the other versions of a library that the namespace of `member` has or is about to load."""
+        if "@" in name:
+            return []  # the versions of a HIDL interface have different symbols, and are made to be used together
+        new = (each.soname for each in self.request.new if each.soname and each.primary is member.primary)
+        in_scope = (each.soname for each in member.scope if each.soname)
+        return other_versions(name, scope.loaded_names(member.primary).union(new, in_scope))
 
     def copies(self, name: str) -> list[ObjectFile]:
         """Return the image's files of this name that suit this processor: the vendor's first, then the VNDK's."""

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from nsresolve.analysis.advice.shadows import shadowed
-from nsresolve.analysis.fixes.candidates import scope
+from nsresolve.analysis.fixes.candidates import scope, source_modules
 from nsresolve.analysis.fixes.candidates.context import FailedLoad
-from nsresolve.analysis.fixes.changes import treble
+from nsresolve.analysis.fixes.changes import known_modules, treble
 from nsresolve.analysis.fixes.changes.model import Change, ChangeKind, Changes, Rejection
 from nsresolve.device.platform.library_names import NDK_CXX_LIBRARY
-from nsresolve.linker import Namespace, SharedObject, Task, basename
+from nsresolve.linker import Namespace, SharedObject, Task, basename, reachable_names
 
 _CAVEATS = {
     ChangeKind.REMOVE_NEEDED: "the constructors of the removed library do not run, and dlsym finds none of its symbols",
@@ -19,12 +20,43 @@ _CAVEATS = {
     ChangeKind.RENAME_IMPORT: "the names show that the arguments are passed in the same way, but they do not show "
     "the return type, the layout of a class or the behaviour",
 }
+TWO_VERSIONS = (
+    "a process that also loads the image's library has both versions, and each symbol binds to the one that comes "
+    "first; objects that pass between them must have the same layout"
+)
 
 
 def elf_edit(kind: ChangeKind, member: SharedObject, name: str, value: str | None, reason: str) -> Change:
     """Return a change of this file, with the caveat for its kind."""
     against = treble.against_editing(member.path)
     return Change(kind, member.path, name, value, reason=reason, treble=against, caveat=_CAVEATS.get(kind))
+
+
+def linking(load: FailedLoad, member: SharedObject, new: str, old: str | None, reason: str) -> Change:
+    """Return the change that gives `member` the dependency `new`, in place of `old` if that is given."""
+    if old:
+        change = elf_edit(ChangeKind.REPLACE_NEEDED, member, old, new, reason)
+    else:
+        change = elf_edit(ChangeKind.ADD_NEEDED, member, new, None, reason)
+    return replace(change, caveat=TWO_VERSIONS) if load.loaded_versions(new, member) else change
+
+
+def by_new_name(load: FailedLoad, member: SharedObject, name: str) -> Iterator[Changes]:
+    """Replace the DT_NEEDED entry `name` with the name that the library has in this release."""
+    user, renamed = basename(member.path), known_modules.new_name(name)
+    reachable = scope.loaded_names(member.primary).union(reachable_names(load.state, member.primary))
+    successors = [each for each in reachable if known_modules.is_new_name(name, each)]
+    # Soong refuses two versions of one AIDL interface among the dependencies of a module.
+    loaded = load.loaded_versions(name, member)
+    for new in sorted(successors, key=lambda each: (each not in loaded, each != renamed, each))[:1]:
+        if new in member.file.names.needed:
+            yield (elf_edit(ChangeKind.REMOVE_NEEDED, member, name, None, f"{user} also needs its successor {new}"),)
+        else:
+            yield (linking(load, member, new, name, f"{new} is the successor of {name}"),)
+        if new == renamed or new in loaded:
+            return
+    if renamed and (module := source_modules.building(load, member, renamed)):
+        yield module, linking(load, member, renamed, name, f"{renamed} is the successor of {name}")
 
 
 def without_dependency(load: FailedLoad, member: SharedObject, name: str) -> Iterator[Changes]:
@@ -66,7 +98,7 @@ def _replacements(load: FailedLoad, member: SharedObject, name: str, wanted: set
         is_accident = name == NDK_CXX_LIBRARY and load.is_ordinary_blob(file)
         if scope.stem(provider) == scope.stem(name) or (found == wanted and not is_accident):
             reason = f"{provider} has the symbols that {user} would take from {name}"
-            yield (elf_edit(ChangeKind.REPLACE_NEEDED, member, name, provider, reason),)
+            yield (linking(load, member, provider, name, reason),)
 
 
 def for_version_record(load: FailedLoad, member: SharedObject, wanted: str) -> Iterator[Changes]:

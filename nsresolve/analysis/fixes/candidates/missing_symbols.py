@@ -3,25 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from nsresolve.analysis.advice.near_symbols import near_exports
 from nsresolve.analysis.advice.shadows import shadowed
 from nsresolve.analysis.fixes.candidates import placement, scope
 from nsresolve.analysis.fixes.candidates.context import FailedLoad
-from nsresolve.analysis.fixes.candidates.dependencies import elf_edit
+from nsresolve.analysis.fixes.candidates.dependencies import TWO_VERSIONS, elf_edit, linking
 from nsresolve.analysis.fixes.candidates.scope import Import
-from nsresolve.analysis.fixes.candidates.shims import shim_for
-from nsresolve.analysis.fixes.changes import treble
+from nsresolve.analysis.fixes.candidates.shims import compat_shims_for, shim_for
+from nsresolve.analysis.fixes.changes import known_modules, treble
 from nsresolve.analysis.fixes.changes.model import Change, ChangeKind, Changes
 from nsresolve.base.text import device_bytes, device_text
 from nsresolve.elf.hash_tables import gnu_hash
 from nsresolve.linker import ObjectFile, SharedObject, basename, own_group
+from nsresolve.runtime.file_roles import is_vendor_file
 
 _MAX_RENAMED = 500  # imports of one file; each is compared with every library in scope
-_OLD_AND_NEW = (
-    "a process that also loads the image's library has both versions, and each symbol binds to the one that comes "
-    "first; objects that pass between them must have the same layout"
-)
 
 
 def for_missing_symbols(load: FailedLoad, member: SharedObject) -> Iterator[Changes]:
@@ -38,11 +36,27 @@ def for_missing_symbols(load: FailedLoad, member: SharedObject) -> Iterator[Chan
             continue
         what = "the symbols" if found == wanted else "some of the symbols"
         where = ", which the process has loaded," if is_loaded else ""
-        yield (elf_edit(ChangeKind.ADD_NEEDED, member, name, None, f"{name}{where} has {what} that {user} lacks"),)
+        old = _version_replaced_by(load, member, name, file)
+        yield (linking(load, member, name, old, f"{name}{where} has {what} that {user} lacks"),)
     if edits := tuple(_import_edits(member, wanted)):
         yield edits
     yield from donors_versions
+    yield from compat_shims_for(load, member, wanted)
     yield from shim_for(load, member, wanted)
+
+
+def _version_replaced_by(load: FailedLoad, member: SharedObject, name: str, file: ObjectFile) -> str | None:
+    """Return the dependency that is another version of `name`, if `file` has all that `member` takes from it.
+
+    With both, the file would get its objects from one version and their methods from the other.
+    """
+    versions = load.loaded_versions(name, member)
+    for child in member.children:
+        if child.soname in versions and child.soname in member.file.names.needed:
+            taken = scope.defined_by(child.file, load.imports(member))
+            if scope.defined_by(file, taken) == taken:
+                return child.soname
+    return None
 
 
 def _other_copy(load: FailedLoad, member: SharedObject, loaded: SharedObject, wanted: set[Import]) -> Iterator[Changes]:
@@ -105,7 +119,9 @@ def _donors_version(load: FailedLoad, member: SharedObject, wanted: set[Import])
             path = f"{folder}/{new_name}"
             if not load.image.device.fs.entry(path):
                 against = treble.against_copy(load.donor.image, file.path, path)
-                copy = load.donor.copying(file, path, reason, against, _OLD_AND_NEW)
+                copy = load.donor.copying(file, path, reason, against, TWO_VERSIONS)
+                if new_name in known_modules.OLD_VERSIONS and is_vendor_file(load.image, path):
+                    copy = replace(copy, module=new_name.removesuffix(".so"))
                 yield copy, Change(ChangeKind.SET_SONAME, path, new_name), edit
             elif name in needed:  # an earlier change has installed it for another file
                 yield (edit,)

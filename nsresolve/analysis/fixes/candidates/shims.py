@@ -1,4 +1,4 @@
-"""A shim: a new library that defines the symbols which a blob lacks. The user writes their bodies."""
+"""Shims: libraries that define the symbols which a blob lacks. LineageOS has some, and the user writes the others."""
 
 from __future__ import annotations
 
@@ -10,9 +10,9 @@ from nsresolve.analysis.advice.demangling import demangled
 from nsresolve.analysis.fixes.candidates import placement
 from nsresolve.analysis.fixes.candidates.context import FailedLoad
 from nsresolve.analysis.fixes.candidates.dependencies import elf_edit
-from nsresolve.analysis.fixes.candidates.lineage_compat import compat_shim
 from nsresolve.analysis.fixes.candidates.placeholder import placeholder_library
 from nsresolve.analysis.fixes.candidates.scope import Import
+from nsresolve.analysis.fixes.changes import known_modules
 from nsresolve.analysis.fixes.changes.model import Change, ChangeKind, Changes, Rejection, ShimSymbol
 from nsresolve.base.text import device_text
 from nsresolve.linker import SharedObject, basename
@@ -25,6 +25,32 @@ _CAVEAT = (
     "the bodies of the shim are yours to write: the generated ones crash when they are called, "
     "and so does the placeholder library in the overlay"
 )
+_COMPAT_CAVEAT = "the overlay holds a placeholder that crashes when it is called, so build the module"
+
+
+def compat_shims_for(load: FailedLoad, member: SharedObject, wanted: set[Import]) -> Iterator[Changes]:
+    """Build the shims of hardware/lineage/compat, if they define all the wanted symbols between them."""
+    is_for_vendor = placement.partition_for(load, member) == "vendor"
+    folder = placement.install_folder(load.state, member.primary, "vendor" if is_for_vendor else "system_ext")
+    changes: dict[Change, None] = {}
+    for symbol in sorted(map(_described, wanted), key=lambda each: each.name):
+        built = known_modules.shim_module(symbol.compat, is_for_vendor) if symbol.compat else None
+        if folder is None or symbol.compat is None or built is None:
+            return
+        module, name = built
+        path = f"{folder}/{name}"
+        reason = f"{symbol.compat} in LineageOS's hardware/lineage/compat defines {symbol.demangled or symbol.name}"
+        if not load.image.device.fs.entry(path):
+            symbols = [ShimSymbol(each, None, False) for each in known_modules.symbols_of_shim(symbol.compat)]
+            content = MemoryFile(placeholder_library(load.arch, name, symbols), path)
+            kind = ChangeKind.COMPAT_SHIM
+            changes[Change(kind, path, name, reason=reason, caveat=_COMPAT_CAVEAT, module=module, content=content)] = (
+                None
+            )
+        if name not in member.file.names.needed:
+            changes[elf_edit(ChangeKind.ADD_NEEDED, member, name, None, reason)] = None
+    if changes:
+        yield tuple(changes)
 
 
 def shim_for(load: FailedLoad, member: SharedObject, wanted: set[Import]) -> Iterator[Changes]:
@@ -52,7 +78,7 @@ def _described(symbol: Import) -> ShimSymbol:
     text = demangled(name)
     # Most undefined symbols have no type, but the demangled name of a function has a parameter list.
     is_data = symbol.is_data or (text is not None and "(" not in text)
-    return ShimSymbol(name, text, is_data, compat_shim(name))
+    return ShimSymbol(name, text, is_data, known_modules.SHIMS.get(name))
 
 
 def _unused_name(load: FailedLoad, member: SharedObject) -> str:

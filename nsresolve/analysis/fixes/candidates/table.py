@@ -3,49 +3,118 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
 
 from nsresolve.analysis.advice.lost_modules import missing_apex_behind
+from nsresolve.analysis.advice.readers import Reader, owner_of, package_prefix
 from nsresolve.analysis.advice.shadows import shadowed
-from nsresolve.analysis.fixes.candidates import dependencies, links, native_bridge, placement
+from nsresolve.analysis.fixes.candidates import dependencies, links, native_bridge, placement, source_modules
 from nsresolve.analysis.fixes.candidates.context import FailedLoad
 from nsresolve.analysis.fixes.candidates.missing_symbols import for_missing_symbols
+from nsresolve.analysis.fixes.changes.edited_files import why_incomplete
+from nsresolve.analysis.fixes.changes.known_modules import is_new_name
 from nsresolve.analysis.fixes.changes.model import Change, ChangeKind, Changes, Rejection
-from nsresolve.analysis.fixes.changes.obstacles import obstacle_to
-from nsresolve.linker import Cause, Failure, Fault, SharedObject, Task, basename
+from nsresolve.linker import ZIP_SEPARATOR, Cause, Failure, Fault, Image, SharedObject, Task, basename
+from nsresolve.runtime.file_roles import is_vendor_file
 from nsresolve.runtime.library_index import copies_of
 
 
-def candidates_for(load: FailedLoad, failures: Sequence[Failure]) -> Iterator[tuple[Fault, list[Changes]]]:
-    """Yield each problem that can be addressed now, with its options.
+class Problem(NamedTuple):
+    """A failure that can be addressed now, and the candidates for it."""
+
+    failure: Failure
+    options: list[Changes]
+
+
+def candidates_for(load: FailedLoad, failures: Sequence[Failure]) -> Iterator[Problem]:
+    """Yield each problem that can be addressed now.
 
     Missing libraries come first and all at once, because they hide other problems.
     """
-    for fault, _, _ in failures:
+    for failure in failures:
         # Any other fix would only work around the loss of the module, and would be wrong for the real device.
-        if module := missing_apex_behind(load.image, fault):
+        if module := missing_apex_behind(load.image, failure.fault):
             changes = load.donor.restoring_apex(module, f"the image lacks {module}") if load.donor else ()
-            yield fault, [changes] if changes else []
+            yield Problem(failure, [changes] if changes else [])
             return
-    if lookups := [(fault, task) for fault, task, _ in failures if task]:
-        for fault, task in lookups:
-            yield fault, _possible(load, _for_lookup(load, fault, task))
-    elif misaligned := [(fault, member) for fault, _, member in failures if member and fault.cause is Cause.PAGE_SIZE]:
-        for fault, member in misaligned:
-            yield fault, [(_relink(load, member),)]
-    else:
-        # One file at a time, because a fix for its symbols often fixes those of the others.
-        fault, _, refused = failures[0]
-        yield fault, _possible(load, _for_refused_file(load, fault, refused)) if refused else []
+    lookups = [each for each in failures if each.task]
+    misaligned = [each for each in failures if each.member and each.fault.cause is Cause.PAGE_SIZE]
+    # Otherwise one file at a time, because a fix for its symbols often fixes those of the others.
+    for failure in lookups or misaligned or failures[:1]:
+        reader = load.reader_of(failure)
+        yield Problem(failure, _possible(load, reader, _for_failure(load, failure, reader)))
 
 
-def _possible(load: FailedLoad, options: Iterable[Changes]) -> list[Changes]:
+def _for_failure(load: FailedLoad, failure: Failure, reader: Reader) -> Iterator[Changes]:
+    fault, task, member = failure
+    if task and load.is_lost_from_dump(task.name):
+        # The device has the file, so any other change would damage a device that works.
+        yield from (
+            option for option in placement.from_donor(load, task) if option[0].kind is not ChangeKind.DONOR_COPY
+        )
+        return
+    if load.app or load.image.options.env or reader is not Reader.ROM_BUILDER:
+        yield from _outside_the_rom(load, failure, reader)
+    if task:
+        yield from _for_lookup(load, fault, task)
+    elif member and fault.cause is Cause.PAGE_SIZE:
+        yield (_relink(load, member),)
+    elif member:
+        yield from _for_refused_file(load, fault, member)
+
+
+def _outside_the_rom(load: FailedLoad, failure: Failure, reader: Reader) -> Iterator[Changes]:
+    from nsresolve.analysis.fixes.candidates import own_files  # it imports all that concerns apps
+
+    yield from own_files.without_variables(load)
+    task = failure.task
+    if task is None or failure.fault.root_cause.cause is Cause.REJECTED_ELF:
+        return
+    if load.app and not load.program:
+        if task.namespace.creator:
+            yield from own_files.for_app(load, task)
+    elif reader is not Reader.ROM_BUILDER:
+        yield from own_files.for_program(load, task, load.user_of(failure) or "")
+
+
+def _possible(load: FailedLoad, reader: Reader, options: Iterable[Changes]) -> list[Changes]:
     found = []
     for option in dict.fromkeys(options):
-        if obstacle := next(filter(None, (obstacle_to(load.image, change) for change in option)), None):
+        if not all(_is_within_reach(reader, change) for change in option):
+            if option[0].kind is ChangeKind.PUBLIC_LIBRARY:
+                load.rejected.append(Rejection(option, f"only the maker of the ROM can change {option[0].path}"))
+        elif obstacle := next(filter(None, (_obstacle_to(load.image, change) for change in option)), None):
             load.rejected.append(Rejection(option, obstacle))
         else:
             found.append(option)
     return found
+
+
+def _is_within_reach(reader: Reader, change: Change) -> bool:
+    """Tell whether the reader can make the change. The next upgrade would undo an edit of a package's file."""
+    if reader is Reader.ROM_BUILDER or change.kind.edits_environment:
+        return True
+    return owner_of(change.path) is not Reader.ROM_BUILDER and not package_prefix(change.path)
+
+
+def _obstacle_to(image: Image, change: Change) -> str | None:
+    """Say why the change cannot be made, or return None if it can."""
+    if change.kind.edits_environment:
+        return None
+    if image.options.config and image.options.config.source == change.path:
+        return None
+    path = change.path
+    if change.kind is ChangeKind.COPY:
+        path = change.value or ""
+    if ZIP_SEPARATOR in path:
+        return f"{path} is inside an APK, which has to be built and signed again"
+    entry = image.device.fs.file(path)
+    if entry and (reason := why_incomplete(entry)):
+        return f"{reason}, so it cannot be copied or edited: give the system image"
+    is_platforms = not is_vendor_file(image, change.path) and not change.path.startswith("/data/")
+    if is_platforms and not image.device.has_system:
+        return f"{change.path} belongs to the platform, which is a stand-in: give the system image"
+    return None
 
 
 def _for_lookup(load: FailedLoad, fault: Fault, task: Task) -> Iterator[Changes]:
@@ -69,7 +138,16 @@ def _for_lookup(load: FailedLoad, fault: Fault, task: Task) -> Iterator[Changes]
     if cause.cause is Cause.NOT_ACCESSIBLE:
         yield from links.permitting(load.image, load.state, finder, task, cause.path or "")
     if task.is_dt_needed and task.requester and task.name in task.requester.file.names.needed:
+        yield from _from_source(load, task.requester, task.name)
         yield from dependencies.without_dependency(load, task.requester, task.name)
+
+
+def _from_source(load: FailedLoad, user: SharedObject, name: str) -> Iterator[Changes]:
+    """Build the library or its successor. A process that has a later version of it gets no second one."""
+    has_successor = any(is_new_name(name, other) for other in load.loaded_versions(name, user))
+    if not has_successor and (module := source_modules.building(load, user, name)):
+        yield (module,)
+    yield from dependencies.by_new_name(load, user, name)
 
 
 def _reaching_a_copy(load: FailedLoad, task: Task) -> list[Changes]:
@@ -80,7 +158,7 @@ def _reaching_a_copy(load: FailedLoad, task: Task) -> list[Changes]:
         if load.state.linker.files.open(entry.path) in copies:
             options += links.sharing(load.image, load.state, task, entry.path)
     if load.app and copies and task.namespace.rules.config is None:
-        from nsresolve.analysis.fixes.candidates.app_manifest import with_declaration
+        from nsresolve.analysis.fixes.candidates.own_files import with_declaration
 
         return with_declaration(load.image, load.app, name, load.arch.bits, options)
     return options

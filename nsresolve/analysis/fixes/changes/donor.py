@@ -3,18 +3,17 @@
 from __future__ import annotations
 
 import posixpath
-import re
 
+from nsresolve.analysis.advice.lost_modules import lost_vndk
+from nsresolve.analysis.fixes.changes.edited_files import why_incomplete
 from nsresolve.analysis.fixes.changes.effects import content_of
 from nsresolve.analysis.fixes.changes.model import Change, ChangeKind, Changes
-from nsresolve.analysis.fixes.changes.obstacles import why_incomplete
+from nsresolve.analysis.fixes.changes.treble import is_in_other_vndk, vndk_version
 from nsresolve.elf.arch import Arch
 from nsresolve.linker import ZIP_SEPARATOR, Image, ObjectFile, basename, dirname
 from nsresolve.runtime.library_index import copies_of
 from nsresolve.storage.filesystem import MAX_SYMLINKS, Entry
 from nsresolve.storage.tree import Kind
-
-_VNDK_VERSION = re.compile(r"/(?:com\.android\.vndk\.v|vndk-(?:sp-)?)(\d+)/")
 
 
 class Donor:
@@ -32,9 +31,9 @@ class Donor:
         return file if file.facts.arch == arch.name else None
 
     def copies(self, name: str, arch: Arch) -> list[ObjectFile]:
-        """Return the libraries of this name, from any folder."""
+        """Return the libraries of this name, from any folder but a VNDK with which the donor's blobs never ran."""
         files = (self.library(entry.path, arch) for entry in copies_of(self.image, name))
-        return [file for file in dict.fromkeys(files) if file]
+        return [file for file in dict.fromkeys(files) if file and not is_in_other_vndk(self.image, file.path)]
 
     def has_the_same(self, entry: Entry) -> bool:
         """Tell whether the donor has a file with the same path and the same bytes."""
@@ -71,6 +70,19 @@ class Donor:
             return ()
         return tuple(self._taking(entry, reason) for entry in entries if entry.node.kind in (Kind.FILE, Kind.SYMLINK))
 
+    def restoring_vndk(self, image: Image) -> Changes:
+        """Return the changes that bring the VNDK module, if linkerconfig aborts in the image for the lack of it."""
+        module = lost_vndk(image)
+        return self.restoring_apex(module, f"the image lacks {module}") if module else ()
+
+    def stored_path(self, path: str) -> str:
+        """Return where a file is stored in the donor's partitions. A file of an APEX is mounted elsewhere."""
+        for module in self.image.device.apexes:
+            if path.startswith(f"{module.mount_point}/"):
+                separator = "/" if module.form == "flattened" else ZIP_SEPARATOR
+                return module.source + separator + path.removeprefix(f"{module.mount_point}/")
+        return path
+
     def copying(
         self, file: ObjectFile, destination: str, reason: str, treble: str | None, caveat: str | None
     ) -> Change:
@@ -81,7 +93,7 @@ class Donor:
             ChangeKind.DONOR_COPY if basename(destination) == basename(file.path) else ChangeKind.RENAMED_COPY,
             destination,
             basename(destination),
-            self._stored_path(file.path),
+            self.stored_path(file.path),
             reason=reason,
             treble=treble,
             caveat=caveat,
@@ -90,8 +102,7 @@ class Donor:
 
     def versioned_name(self, file: ObjectFile) -> str:
         """Return a name such as `libutils-v32.so`, after the VNDK version of the file or the donor's API level."""
-        vndk = _VNDK_VERSION.search(file.path)
-        return f"{basename(file.path).removesuffix('.so')}-v{vndk[1] if vndk else self.image.api}.so"
+        return f"{basename(file.path).removesuffix('.so')}-v{vndk_version(file.path) or self.image.api}.so"
 
     def _chain(self, path: str) -> list[Entry]:
         """Return the symlinks on the way to a file, and then the file. The list is empty if there is no file."""
@@ -108,15 +119,7 @@ class Donor:
         path, name = entry.path, basename(entry.path)
         if entry.node.kind is Kind.SYMLINK:
             return Change(ChangeKind.SYMLINK, path, name, entry.node.target(), reason=reason, content=entry.node)
-        return Change(ChangeKind.DONOR, path, name, self._stored_path(path), reason=reason, content=entry.node)
-
-    def _stored_path(self, path: str) -> str:
-        """Return where a file is stored in the donor's partitions. A file of an APEX is mounted elsewhere."""
-        for module in self.image.device.apexes:
-            if path.startswith(f"{module.mount_point}/"):
-                separator = "/" if module.form == "flattened" else ZIP_SEPARATOR
-                return module.source + separator + path.removeprefix(f"{module.mount_point}/")
-        return path
+        return Change(ChangeKind.DONOR, path, name, self.stored_path(path), reason=reason, content=entry.node)
 
 
 def _is_writable(image: Image, path: str) -> bool:

@@ -6,6 +6,7 @@ from collections.abc import Collection, Hashable
 
 from nsresolve.device.changes import PushedFile
 from nsresolve.device.elf_store import ElfStore
+from nsresolve.device.platform.stand_in import StandInLibrary
 from nsresolve.elf import constants as c
 from nsresolve.elf.editing import EditedElf, ElfEdit
 from nsresolve.elf.file import ElfFile
@@ -13,6 +14,7 @@ from nsresolve.elf.layout import Layout, Segment
 from nsresolve.elf.relocations import Relocation
 from nsresolve.elf.symbols import SymbolTable
 from nsresolve.linker import Image
+from nsresolve.storage.filesystem import Entry
 from nsresolve.storage.tree import Blob, Kind, Node
 
 
@@ -41,6 +43,16 @@ def original_of(node: Node) -> Node:
     """Return the node that holds the bytes of a file that was pushed or edited."""
     node = _without_pushes(node)
     return node.original if isinstance(node, EditedFile) else node
+
+
+def why_incomplete(entry: Entry) -> str | None:
+    """Say why the bytes of this file are not available, or return None if they are."""
+    node = original_of(entry.node)
+    if isinstance(node, StandInLibrary):
+        return f"{entry.path} is known by name alone"
+    if not getattr(node, "is_whole", True):
+        return f"the platform profile holds {entry.path} in part"
+    return None
 
 
 def _edits_of(node: Node) -> tuple[ElfEdit, ...]:

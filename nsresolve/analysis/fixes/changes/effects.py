@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from nsresolve.analysis.fixes.changes.config_edits import edited_config, edited_config_text
 from nsresolve.analysis.fixes.changes.edited_files import EditedFile, accepting_edits
 from nsresolve.analysis.fixes.changes.model import Change, ChangeKind
+from nsresolve.analysis.question import Question
 from nsresolve.base.errors import InputError
 from nsresolve.base.text import device_bytes
 from nsresolve.config.model import Config
@@ -46,6 +47,7 @@ class Effects:
         self.config: Config | None = None
         self._relinked: set[Layout] = set()
         self._declared: list[Change] = []
+        self._env = dict(image.options.env)
         for change in changes:
             if change.content:
                 self.files[change.path] = change.content
@@ -57,7 +59,7 @@ class Effects:
     def image(self) -> Image:
         """Return the image after the changes."""
         base = accepting_edits(self._image, self._relinked)
-        options = base.options._replace(config=self.config) if self.config else None
+        options = base.options._replace(config=self.config or base.options.config, env=tuple(self._env.items()))
         image = base.what_if([(node, path) for path, node in self.files.items()], self.removed, options)
         for change in self._declared:
             from nsresolve.runtime.apps.installed_app import assume_declared
@@ -77,6 +79,10 @@ class Effects:
                 self.removed += [path] if self._fs.entry(path) else []
             case ChangeKind.USES_NATIVE_LIBRARY:
                 self._declared.append(change)
+            case ChangeKind.SET_VARIABLE:
+                self._env[name] = value
+            case ChangeKind.UNSET_VARIABLE:
+                self._env.pop(name, None)
             case ChangeKind.RELINK:
                 self._relink(path)
             case ChangeKind.LABEL:
@@ -121,6 +127,14 @@ class Effects:
         else:
             text = edited_config_text(self._bytes(change.path), change, self._image.device.release)
             self.files[change.path] = MemoryFile(text, change.path)
+
+
+def question_after(question: Question, changes: Iterable[Change]) -> Question:
+    """An app that opened a library by its path on the device opens its own copy by name."""
+    for change in changes:
+        if change.kind is ChangeKind.PACK_LIBRARY and change.value == question.name:
+            return question._replace(name=change.name)
+    return question
 
 
 def content_of(node: Node) -> bytes:

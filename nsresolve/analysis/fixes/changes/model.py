@@ -4,14 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from enum import StrEnum
+from enum import IntEnum, StrEnum
 
+from nsresolve.analysis.advice.readers import Reader, owner_of
+from nsresolve.analysis.fixes.changes.known_modules import is_compat_shim, is_new_name
 from nsresolve.storage.tree import Node
 
 
 class ChangeKind(StrEnum):
     """The kinds of change, the cleanest first. The values are stable ids."""
 
+    UNSET_VARIABLE = "unset-variable"
+    SET_VARIABLE = "set-variable"
+    EXTRACT_LIBRARY = "extract-library"
+    MODULE = "module"
+    COMPAT_SHIM = "compat-shim"
     DONOR = "donor"
     LABEL = "label"
     RELINK = "relink"
@@ -32,7 +39,10 @@ class ChangeKind(StrEnum):
     LINKER_CONFIG = "linker-config"
     LIBRARY_LIST = "library-list"
     LINK = "link"
+    PACK_LIBRARY = "pack-library"
     SHIM = "shim"
+    UPGRADE_PACKAGES = "upgrade-packages"
+    REBUILD = "rebuild"
 
     @property
     def rank(self) -> int:
@@ -43,6 +53,16 @@ class ChangeKind(StrEnum):
     def is_from_donor(self) -> bool:
         """Whether the change installs a file of the donor's."""
         return self in (ChangeKind.DONOR, ChangeKind.DONOR_COPY, ChangeKind.RENAMED_COPY)
+
+    @property
+    def is_modelled(self) -> bool:
+        """Whether the real file has yet to be built, so that the check used a model of it."""
+        return self in (ChangeKind.RELINK, ChangeKind.MODULE, ChangeKind.COMPAT_SHIM, ChangeKind.PACK_LIBRARY)
+
+    @property
+    def edits_environment(self) -> bool:
+        """Whether the change is to a variable of one process, and not to a file."""
+        return self in (ChangeKind.UNSET_VARIABLE, ChangeKind.SET_VARIABLE)
 
     @property
     def edits_elf(self) -> bool:
@@ -63,6 +83,8 @@ _ELF_EDITS = (
 class Checked(StrEnum):
     """How far a fix was checked."""
 
+    NO = "no"
+    """The model cannot know the files that the fix brings."""
     LOAD = "load"
     """The load succeeds."""
     IMAGE = "image"
@@ -105,11 +127,20 @@ class Change:
     """For a shim: what it defines."""
     flags: tuple[str, ...] = ()
     """For a relink: the flags for the linker of the build."""
+    module: str | None = field(default=None, compare=False)
+    """The entry of PRODUCT_PACKAGES that builds the file."""
     content: Node | None = field(default=None, compare=False, repr=False)
     """The new file, if it does not come from the image."""
 
+    @property
+    def is_in_rom(self) -> bool:
+        """Whether the change is to the partitions, and not to an app, a root module or a variable."""
+        return not self.kind.edits_environment and owner_of(self.path) is Reader.ROM_BUILDER
+
     def undoes(self, earlier: Change) -> bool:
-        """Tell whether this change removes the dependency that an earlier one has given to the same file."""
+        """Tell whether this change removes a dependency that an earlier one has added, or edits a module's file."""
+        if earlier.kind is ChangeKind.MODULE:
+            return self.kind.edits_elf and self.path == earlier.path
         added = {ChangeKind.ADD_NEEDED: earlier.name, ChangeKind.REPLACE_NEEDED: earlier.value}.get(earlier.kind)
         return self.kind is ChangeKind.REMOVE_NEEDED and (self.path, self.name) == (earlier.path, added)
 
@@ -134,6 +165,11 @@ class Fix:
         """What the fix is known to break."""
         return tuple(dict.fromkeys(change.breaks for change in self.changes if change.breaks))
 
+    @property
+    def is_modelled(self) -> bool:
+        """Whether the check used a model of a file that has yet to be built."""
+        return any(change.kind.is_modelled for change in self.changes)
+
     def has(self, kind: ChangeKind) -> bool:
         """Tell whether one of the changes is of this kind."""
         return any(change.kind is kind for change in self.changes)
@@ -147,13 +183,42 @@ class Rejection:
     reason: str
 
 
+class Preference(IntEnum):
+    """What a maintainer would rather ship, the best first."""
+
+    NO_NEW_FILE = 0
+    SOURCE_MODULE = 1
+    NEW_NAME = 2
+    COMPAT_SHIM = 3
+    STOCK_BLOB = 4
+    OTHER = 5
+
+
+def preference(changes: Sequence[Change]) -> Preference:
+    """Return the best that a fix has to offer. A module that is built only to be a new name counts as that name."""
+    renamed = {change.value for change in changes if _preference(change) is Preference.NEW_NAME}
+    return min(_preference(each) for each in changes if each.kind is not ChangeKind.MODULE or each.name not in renamed)
+
+
+def _preference(change: Change) -> Preference:
+    if change.kind is ChangeKind.UNSET_VARIABLE:
+        return Preference.NO_NEW_FILE
+    if change.kind is ChangeKind.MODULE:
+        return Preference.SOURCE_MODULE
+    if change.kind is ChangeKind.REPLACE_NEEDED and is_new_name(change.name, change.value or ""):
+        return Preference.NEW_NAME
+    if change.kind is ChangeKind.ADD_NEEDED and is_compat_shim(change.name):
+        return Preference.COMPAT_SHIM
+    return Preference.STOCK_BLOB if change.kind is ChangeKind.DONOR else Preference.OTHER
+
+
 def rank(changes: Sequence[Change]) -> tuple[int, ...]:
     """Return a key that sorts the best fix first."""
     return (
         any(change.breaks for change in changes),
         sum(len(change.symbols) for change in changes),
         any(change.treble for change in changes),
-        all(change.kind is not ChangeKind.DONOR for change in changes),
+        preference(changes),
         max(change.kind.rank for change in changes),
         len(changes),
     )

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import re
+
 from nsresolve.linker import Image
-from nsresolve.runtime.file_roles import is_vendor_file
+from nsresolve.runtime.file_roles import VENDOR_PARTITIONS, is_vendor_file, partition_of
 
 _VNDK = "/apex/com.android.vndk."
+_VERSION = re.compile(r"/(?:com\.android\.vndk\.v|vndk-(?:sp-)?)(\d+)/")
 
 
 def is_vndk(path: str) -> bool:
@@ -13,11 +16,25 @@ def is_vndk(path: str) -> bool:
     return path.startswith(_VNDK) or "/vndk" in path
 
 
+def vndk_version(path: str) -> str | None:
+    """Return the version of the VNDK that holds the file, if the path shows one."""
+    match = _VERSION.search(path)
+    return match[1] if match else None
+
+
+def is_in_other_vndk(image: Image, path: str) -> bool:
+    """Tell whether the file is in a version of the VNDK that the image's vendor does not use."""
+    used = image.device.properties.get("ro.vndk.version")
+    return bool(used) and vndk_version(path) not in (None, used)
+
+
 def distance_from_vendor(image: Image, path: str) -> int:
-    """Return 0 for the vendor's file, 1 for one of the VNDK, and 2 for the platform's."""
+    """Return 0 for the vendor's file, 1 for one of its VNDK, 2 for one of another VNDK, and 3 for the platform's."""
     if is_vendor_file(image, path):
         return 0
-    return 1 if is_vndk(path) else 2
+    if not is_vndk(path):
+        return 3
+    return 2 if is_in_other_vndk(image, path) else 1
 
 
 def against_copy(image: Image, source: str, destination: str) -> str | None:
@@ -43,4 +60,5 @@ def against_sharing(image: Image, user: str, library: str) -> str | None:
 
 def against_editing(path: str) -> str | None:
     """Say which rule it would break, if any, to edit or remove this file."""
-    return "the VNDK is frozen, and a GSI brings its own" if path.startswith(_VNDK) else None
+    is_frozen = is_vndk(path) and partition_of(path) not in VENDOR_PARTITIONS  # a vendor may extend the VNDK
+    return "the VNDK is frozen, and a GSI brings its own" if is_frozen else None

@@ -6,7 +6,7 @@ import shlex
 from collections.abc import Iterator, Mapping
 
 from nsresolve.analysis.fixes.changes.effects import Effects
-from nsresolve.analysis.fixes.changes.model import ChangeKind, Fix
+from nsresolve.analysis.fixes.changes.model import Change, ChangeKind, Fix
 from nsresolve.analysis.fixes.output.quoting import shell_word
 from nsresolve.linker import Image
 from nsresolve.storage.tree import Kind
@@ -16,14 +16,14 @@ def device_commands(image: Image, fix: Fix, folder: str) -> Iterator[str]:
     """Yield the commands that apply the overlay in `folder`. There are none if something has to be built first."""
     effects = Effects(image, fix.changes)
     paths = [*effects.removed, *effects.files]
-    if not paths or effects.config or fix.has(ChangeKind.RELINK) or fix.has(ChangeKind.USES_NATIVE_LIBRARY):
+    if not paths or effects.config or any(map(_needs_a_build, fix.changes)):
         return
     places = {path: _on_disk(image, path) for path in paths}
     if sealed := [path for path, place in places.items() if place is None]:
         yield f"# {sealed[0]!a} is inside a signed APEX, which adb cannot change: build the module again"
         return
     for change in fix.changes:
-        if change.kind is ChangeKind.SHIM:
+        if change.kind in (ChangeKind.SHIM, ChangeKind.COMPAT_SHIM):
             yield f"# Replace the placeholder {change.name} in the overlay with your build of the shim"
     yield from ("adb root", "adb remount")
     yield from _file_commands(effects, places, folder)
@@ -34,6 +34,12 @@ def device_commands(image: Image, fix: Fix, folder: str) -> Iterator[str]:
         yield "adb shell 'stop && start'"  # a reboot would undo it
     else:
         yield "adb reboot"
+
+
+def _needs_a_build(change: Change) -> bool:
+    if change.kind is ChangeKind.MODULE:
+        return change.value is None  # the donor's copy can be tried in place of the module
+    return change.kind in (ChangeKind.RELINK, ChangeKind.USES_NATIVE_LIBRARY, ChangeKind.PACK_LIBRARY)
 
 
 def _file_commands(effects: Effects, places: Mapping[str, str | None], folder: str) -> Iterator[str]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 
 from nsresolve.analysis.fixes.changes.effects import Effects, content_of
@@ -13,11 +14,19 @@ from nsresolve.linker import ZIP_SEPARATOR, Image, basename
 from nsresolve.runtime.file_roles import partition_of
 from nsresolve.storage.tree import Node
 
+_PATTERN_SYNTAX = frozenset("+*?^$|()[]{}\\")
 _METHODS = {
     ChangeKind.REMOVE_NEEDED: "remove_needed",
     ChangeKind.REPLACE_NEEDED: "replace_needed",
     ChangeKind.ADD_NEEDED: "add_needed",
     ChangeKind.CLEAR_VERSION: "clear_symbol_version",
+}
+PATCHELF_OPTIONS = {
+    ChangeKind.REMOVE_NEEDED: "--remove-needed",
+    ChangeKind.REPLACE_NEEDED: "--replace-needed",
+    ChangeKind.ADD_NEEDED: "--add-needed",
+    ChangeKind.CLEAR_VERSION: "--clear-symbol-version",
+    ChangeKind.SET_SONAME: "--set-soname",
 }
 
 
@@ -44,8 +53,9 @@ def proprietary_file(source: str, destination: str) -> str:
 def blob_fixups(image: Image, fix: Fix) -> Iterator[tuple[str, str]]:
     """Yield the name of the script and one entry of its `blob_fixups` for each edited file."""
     edits: dict[str, list[Change]] = {}
+    built = {change.path for change in fix.changes if change.module}
     for change in fix.changes:
-        if change.kind.edits_elf:
+        if change.kind.edits_elf and change.path not in built:
             edits.setdefault(change.path, []).append(change)
     files = Effects(image, fix.changes).files
     for path, changes in edits.items():
@@ -67,7 +77,15 @@ def _call(change: Change, file: Node) -> str:
         records = read_elf(file.open).layout.version_needs
         if any(record.file == change.name for record in records):
             return ""  # patchelf leaves the version record, which the linker refuses
+    if change.kind is ChangeKind.REPLACE_NEEDED and _is_taken_as_pattern(change.name, change.value or ""):
+        old, new = device_bytes(change.name), device_bytes(change.value or "")
+        return f".binary_regex_replace({re.escape(old)!a}, {new.ljust(len(old), bytes(1))!a})"
     return f".{_METHODS[change.kind]}({', '.join(map(ascii, filter(None, (change.name, change.value))))})"
+
+
+def _is_taken_as_pattern(old: str, new: str) -> bool:
+    """Unless the new name is longer, replace_needed uses the old one as a regular expression, in which `+` repeats."""
+    return len(new) <= len(old) and not _PATTERN_SYNTAX.isdisjoint(old)
 
 
 def _renaming_in_place(file: Node, old: bytes, new: bytes) -> str:

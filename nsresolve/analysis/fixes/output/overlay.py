@@ -14,6 +14,7 @@ from nsresolve.analysis.fixes.output.recipes import shim_files
 from nsresolve.base.errors import InputError
 from nsresolve.base.output import write_atomically
 from nsresolve.base.text import device_bytes
+from nsresolve.device.platform.stand_in import StandInLibrary
 from nsresolve.elf.direct import read_elf
 from nsresolve.elf.editing import EditedElf, rewrite
 from nsresolve.elf.file import CorruptElfError, ElfFile
@@ -45,12 +46,19 @@ def write_overlay(
     effects.files.update(rewritten_files(effects))
     # A file that has to be built again is left out, even if another change edits it.
     relinked = {change.path for change in fix.changes if change.kind is ChangeKind.RELINK}
-    files = {path: node for path, node in effects.files.items() if path not in relinked}
+    files = {
+        path: node
+        for path, node in effects.files.items()
+        if path not in relinked and not isinstance(node, StandInLibrary)
+    }
     arguments = [word for path in effects.removed for word in ("--remove", path)]
     if files:
         # `--push vendor:/` would mean /vendor.
         is_ambiguous = image.device.fs.directory(f"/{os.path.basename(folder.rstrip('/'))}")
         arguments += ["--push", f"{os.path.join(folder, '.') if is_ambiguous else folder}:/"]
+    for change in fix.changes:
+        if change.kind is ChangeKind.SET_VARIABLE:
+            arguments += ["--env", f"{change.name}={change.value}"]
     if effects.config:
         from nsresolve.config.write import to_text
 

@@ -4,23 +4,31 @@ from __future__ import annotations
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from html import escape
 
+from nsresolve.analysis.advice.readers import Reader, owner_of
 from nsresolve.analysis.fixes.candidates.shims import shim_source
 from nsresolve.analysis.fixes.changes.effects import context_line, list_line
 from nsresolve.analysis.fixes.changes.model import Change, ChangeKind, Fix
 from nsresolve.analysis.fixes.changes.treble import is_vndk
 from nsresolve.analysis.fixes.output.device_commands import device_commands
-from nsresolve.analysis.fixes.output.extract_utils import blob_fixups, blob_path, in_partition, proprietary_file
-from nsresolve.analysis.fixes.output.quoting import blueprint_string, is_plain
+from nsresolve.analysis.fixes.output.extract_utils import (
+    PATCHELF_OPTIONS,
+    blob_fixups,
+    blob_path,
+    in_partition,
+    proprietary_file,
+)
+from nsresolve.analysis.fixes.output.quoting import blueprint_string, is_plain, shell_word
 from nsresolve.config import keys
 from nsresolve.linker import Image, dirname
 from nsresolve.runtime.processes import lib_folder_of
 
 _Lines = Iterator[tuple[str, str]]
 """Each has the name of a file, and text for it."""
+_SHELL = "a shell on the device"
 _SPECIFIC = {"vendor": "soc", "odm": "device", "product": "product", "system_ext": "system_ext"}
 
 
@@ -35,13 +43,14 @@ class Recipe:
 
 def recipes_for(image: Image, fix: Fix, folder: str) -> tuple[Recipe, ...]:
     """Return all that there is to paste for a fix. `folder` is where the overlay is, or will be."""
-    if any(change.kind.edits_elf and change.path.startswith("/data/app/") for change in fix.changes):
-        return (Recipe("the app's build", ("# Link its library in this way, and package the app again",)),)
     grouped: dict[str, list[str]] = {}
-    found = [*(each for change in fix.changes for each in _in_tree(image, change)), *blob_fixups(image, fix)]
+    in_rom = Fix(tuple(change for change in fix.changes if change.is_in_rom), fix.checked)
+    found = [each for change in in_rom.changes for each in _in_tree(image, change)]
+    found += blob_fixups(image, in_rom)
+    found += _outside_the_rom(image, [change for change in fix.changes if not change.is_in_rom])
     for where, text in dict.fromkeys(found):
         grouped.setdefault(where, []).extend(text.split("\n"))
-    if commands := list(device_commands(image, fix, folder)):
+    if in_rom == fix and (commands := list(device_commands(image, fix, folder))):
         grouped["adb"] = commands
     return tuple(Recipe(where, tuple(lines)) for where, lines in grouped.items())
 
@@ -76,7 +85,14 @@ def _multilib(path: str) -> str:
 def _in_tree(image: Image, change: Change) -> _Lines:
     path, name, value = change.path, change.name, change.value or ""
     partition, inside = in_partition(path)
+    if change.module:
+        yield "device.mk", f"PRODUCT_PACKAGES += {change.module}"
+        if value:
+            yield "proprietary-files.txt, in place of the module", proprietary_file(value, path)
+        return
     match change.kind:
+        case ChangeKind.EXTRACT_LIBRARY:
+            yield "Android.mk of the app", f"LOCAL_PREBUILT_JNI_LIBS += {shell_word('@' + value)}"
         case ChangeKind.DONOR | ChangeKind.DONOR_COPY | ChangeKind.RENAMED_COPY:
             yield "proprietary-files.txt", proprietary_file(value, path)
         case ChangeKind.COPY:
@@ -105,6 +121,29 @@ def _in_tree(image: Image, change: Change) -> _Lines:
             yield "Android.bp", f"ldflags: {json.dumps(flags)},"
             yield "Android.mk", f"LOCAL_LDFLAGS += {' '.join(flags)}"
             yield "CMakeLists.txt", f"add_link_options({' '.join(map(json.dumps, flags))})"
+
+
+def _outside_the_rom(image: Image, changes: Sequence[Change]) -> _Lines:
+    """Yield the lines for an app's project, or for a shell on the device."""
+    for change in changes:
+        is_apps = owner_of(change.path) is Reader.APP_DEVELOPER
+        if change.kind in (ChangeKind.USES_NATIVE_LIBRARY, ChangeKind.RELINK):
+            yield from _in_tree(image, change)
+        elif change.kind is ChangeKind.UPGRADE_PACKAGES:
+            yield _SHELL, "pkg upgrade"
+        elif change.kind is ChangeKind.PACK_LIBRARY and is_apps:
+            yield "the app's project", f"src/main/jniLibs/<abi>/{change.name}"
+        elif change.kind.edits_elf and is_apps:
+            yield "the app's build", "# Link its library in this way, and package the app again"
+        elif change.kind in PATCHELF_OPTIONS:
+            words = ["patchelf", PATCHELF_OPTIONS[change.kind], change.name, change.value, change.path]
+            yield _SHELL, " ".join(shell_word(word) for word in words if word)
+    variables = {change.name: change for change in changes if change.kind.edits_environment}
+    if variables:
+        unset = [word for name, change in variables.items() if change.value is None for word in ("-u", name)]
+        assigned = [f"{name}={change.value}" for name, change in variables.items() if change.value is not None]
+        program = next(iter(variables.values())).path or "PROGRAM"
+        yield _SHELL, " ".join(map(shell_word, ["env", *unset, *assigned, program]))
 
 
 def _configuration_line(image: Image, change: Change) -> tuple[str, str]:
