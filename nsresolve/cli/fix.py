@@ -8,13 +8,12 @@ import typer
 from nsresolve.base.errors import InputError
 from nsresolve.cli import output
 from nsresolve.cli import question_options as ask
-from nsresolve.cli.gate import Jobs
+from nsresolve.cli.gate import Jobs, OnlyOption
 from nsresolve.cli.headings import Heading
 from nsresolve.cli.image_options import ImageOptions, with_image_options
 
 if TYPE_CHECKING:
-    from nsresolve.analysis.fixes.changes.donor import Donor
-    from nsresolve.analysis.question import Question
+    from nsresolve.analysis.fixes.result import FixResult
     from nsresolve.linker import Image
 
 
@@ -26,7 +25,7 @@ class _Run(NamedTuple):
     """What both forms of the command need."""
 
     image: Image
-    donor: Donor | None
+    donor: Image | None
     jobs: int
     out: str | None
     inputs: list[str]
@@ -48,6 +47,7 @@ def command(
     pick: Annotated[
         int | None, _option("--pick", metavar="N", min=1, help="Show or write only this fix. Default with --out: 1.")
     ] = None,
+    only: OnlyOption = None,
     namespace: ask.Namespace = None,
     exe: ask.Exe = None,
     section: ask.Section = None,
@@ -68,7 +68,7 @@ def command(
 
     Each fix is tried on the model, and is offered only if nothing else stops loading. The image is not changed.
     """
-    from nsresolve.analysis.question import Question
+    from nsresolve.analysis.fixes.result import fix
     from nsresolve.base.host import available_cores
 
     if out == "":
@@ -79,48 +79,57 @@ def command(
         raise InputError("--all covers the whole image, so it takes no NAME, no --pick and no option for one process")
     if name is None and not everything:
         raise InputError("give the NAME of a library or the path of a program, or use --all")
+    if only and not everything:
+        raise InputError("--only limits --all, so it cannot be used with a NAME")
     image, apks = options.open_with_app(app)
     # An input may be given as PARTITION=PATH.
     inputs = [path if os.path.exists(path) else path.partition("=")[2] for path in (*options.paths(), *(donor or ()))]
     run = _Run(image, _open_donor(donor, options), jobs or available_cores(), out, inputs, form is output.Format.JSON)
     if name is None:
-        raise typer.Exit(_fix_all(run, is_long))
-    raise typer.Exit(_fix_one(run, Question(name, namespace, exe, section, bits, caller, apks), pick))
+        raise typer.Exit(_fix_all(run, only or [], is_long))
+    result = fix(
+        image,
+        name,
+        namespace,
+        exe=exe,
+        section=section,
+        bits=bits,
+        caller=caller,
+        app=apks,
+        donor=run.donor,
+        jobs=run.jobs,
+    )
+    raise typer.Exit(_fix_one(run, result, pick))
 
 
-def _open_donor(paths: list[str] | None, options: ImageOptions) -> Donor | None:
-    from nsresolve.analysis.fixes.changes.donor import Donor
+def _open_donor(paths: list[str] | None, options: ImageOptions) -> Image | None:
     from nsresolve.linker import open_image
 
     try:
-        return Donor(open_image(paths, cache=not options.no_cache)) if paths else None
+        return open_image(paths, cache=not options.no_cache) if paths else None
     except InputError as error:
         raise InputError(f"--donor: {error}") from None
 
 
-def _fix_one(run: _Run, question: Question, pick: int | None) -> int:
-    from nsresolve.analysis.fixes import FixSearch
-    from nsresolve.analysis.fixes.changes.model import Checked
-    from nsresolve.analysis.fixes.output.overlay import write_overlay
+def _fix_one(run: _Run, result: FixResult, pick: int | None) -> int:
     from nsresolve.report.fix_json import fix_document
     from nsresolve.report.fix_text import fix_page
 
-    search = FixSearch(run.image, question, donor=run.donor, jobs=run.jobs)
+    search = result.search
     fixes = search.select(pick or (1 if run.out else None))
-    overlay = None
-    if run.out and fixes:
-        overlay = write_overlay(run.image, fixes[pick or 1], run.out, run.inputs, search.objection_to)
+    overlay = result.write_overlay(fixes[pick or 1], run.out, run.inputs) if run.out and fixes else None
     output.write_notices(run.image.notices)
     if run.is_json:
-        output.write_json(fix_document(question.name, search, fixes, overlay), run.image.notices)
+        output.write_json(fix_document(result.name, search, fixes, overlay), run.image.notices)
     else:
         output.write_page(fix_page(search, fixes, overlay))
-    if any(fix.checked is not Checked.NO for fix in fixes.values()) or not search.is_needed:
+    if result.is_settled_by(fixes.values()):
         return output.OK
     return max(output.FAILED, output.EXIT_STATUS[search.status])
 
 
-def _fix_all(run: _Run, is_long: bool) -> int:
+def _fix_all(run: _Run, only: list[str], is_long: bool) -> int:
+    from nsresolve.analysis.fixes.changes.donor import Donor
     from nsresolve.analysis.fixes.fix_all import FixAll, GoalStatus
     from nsresolve.analysis.fixes.output.overlay import write_overlay
     from nsresolve.cli.progress import progress_bar
@@ -128,7 +137,7 @@ def _fix_all(run: _Run, is_long: bool) -> int:
     from nsresolve.report.fix_json import fix_all_document
 
     with progress_bar() as progress:
-        work = FixAll(run.image, run.donor, run.jobs, progress)
+        work = FixAll(run.image, Donor(run.donor) if run.donor else None, only, run.jobs, progress)
         result = work.run()
     overlay = None
     if run.out and result.fix:

@@ -7,6 +7,7 @@ from nsresolve.analysis.fixes.fix_all import AllFixes, GoalReport, GoalStatus
 from nsresolve.analysis.fixes.output.overlay import Overlay
 from nsresolve.analysis.fixes.output.recipes import recipes_for
 from nsresolve.linker import Image, basename
+from nsresolve.report.audit_words import scope_phrase
 from nsresolve.report.fix_summary import capitalised, clauses
 from nsresolve.report.fix_text import DEFAULT_FOLDER, check_rows, write_overlay_summary, write_recipes
 from nsresolve.report.page import Page, Span, Style, abridged, plural
@@ -78,9 +79,9 @@ def _write_totals(page: Page, result: AllFixes) -> None:
     counts = [(len(result.with_status(status)), words) for status, words in _COUNTED.items()]
     if result.goals:
         totals = ", ".join(f"{count:,} {words}" for count, words in counts if count)
-        page.line(Span(f"{plural(len(result.goals), 'failure')}: {totals}", "bold"))
+        page.line(Span(f"{plural(len(result.goals), 'failure')}{scope_phrase(result.only)}: {totals}", "bold"))
     else:
-        page.line(Span("No failure was found, so there is nothing to fix", "good"))
+        page.line(Span(f"No failure was found{scope_phrase(result.only)}, so there is nothing to fix", "good"))
     if result.unknown:
         page.line(Span(f"{plural(result.unknown, 'root')} cannot be checked; `nsresolve audit` says why", "warn"))
 

@@ -37,6 +37,7 @@ def fix_all_document(image: Image, result: AllFixes, overlay: Overlay | None) ->
         "fixes": _records(image, {1: result.fix} if result.fix else {}, overlay),
         "failures": result.goals,
         "unknown": result.unknown,
+        "only": result.only,
         "overlay": overlay._asdict() if overlay else None,
     }
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from nsresolve.analysis.search.unused import Doubt
 from nsresolve.linker import basename
+from nsresolve.report.audit_words import scope_phrase
 from nsresolve.report.page import Page, Span, abridged, plural
 
 if TYPE_CHECKING:
@@ -109,7 +110,7 @@ def _names(names: Sequence[str], most: int | None) -> str:
 def unused_page(result: UnusedLibraries, caveat: str, width: int, everything: bool = False) -> Page:
     """List the libraries that may be unused, the surest group first and the largest file first in each group."""
     page = Page(width)
-    checked = plural(result.checked, "vendor library", "vendor libraries")
+    checked = plural(result.checked, "vendor library", "vendor libraries") + scope_phrase(result.only)
     found = sorted([*result.candidates, *result.dependencies], key=lambda library: -library.size)
     if not found:
         page.line(Span(f"No candidates: something links or may open each of the {checked}.", "bold"))

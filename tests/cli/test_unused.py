@@ -2,6 +2,7 @@
 
 import pytest
 
+import nsresolve
 from fixtures.device_builder import DeviceBuilder
 
 SPARE = "/vendor/lib64/libspare.so"
@@ -117,3 +118,11 @@ def test_the_groups_say_how_sure_each_is_after_the_caveat(cli, unused, treble):
     }
     out = cli("unused", treble.root).out
     assert out.index("not proof") < out.index(SPARE) < out.index("Less sure")
+
+
+def test_only_limits_the_list_and_not_the_uses(unused, treble):
+    treble.library("/odm/lib64/libidle.so")
+    treble.library("/odm/lib64/libbusy.so")
+    treble.executable("/vendor/bin/tool", ["libbusy.so"])
+    result = nsresolve.unused(nsresolve.open_image(treble.root), only="odm")
+    assert (result.checked, [each.path for each in result.candidates]) == (2, ["/odm/lib64/libidle.so"])

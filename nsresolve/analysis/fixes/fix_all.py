@@ -9,6 +9,7 @@ from enum import StrEnum
 from functools import partial
 from typing import NamedTuple
 
+from nsresolve.analysis.audit.in_scope import unmatched_notices
 from nsresolve.analysis.audit.run import AuditedImage
 from nsresolve.analysis.audit.side_files import SideFiles
 from nsresolve.analysis.findings.model import AuditResult
@@ -27,6 +28,7 @@ from nsresolve.device.platform.stand_in import StandInLibrary
 from nsresolve.linker import Image
 from nsresolve.runtime.file_roles import is_vendor_file, partition_of
 from nsresolve.runtime.loadmap.maps import Progress
+from nsresolve.runtime.loadmap.scope import Only, scope_of
 
 _log = logging.getLogger(__name__)
 
@@ -67,6 +69,8 @@ class AllFixes:
     goals: tuple[GoalReport, ...]
     unknown: int
     """The number of roots that cannot be checked."""
+    only: tuple[str, ...] = ()
+    """The partitions and globs to which the goals were limited."""
 
     def with_status(self, status: GoalStatus) -> list[GoalReport]:
         """Return the goals that ended in this way."""
@@ -100,7 +104,13 @@ class FixAll:
     afterwards, and the work is repeated from there without that step.
     """
 
-    def __init__(self, image: Image, donor: Donor | None, jobs: int = 1, progress: Progress | None = None) -> None:
+    def __init__(
+        self, image: Image, donor: Donor | None, only: Only = (), jobs: int = 1, progress: Progress | None = None
+    ) -> None:
+        """`only` limits the goals. The whole image is still audited, because a fix in /vendor can break /system."""
+        self._scope = scope_of(image, only)
+        for notice in unmatched_notices(image, self._scope):
+            image.device.notices.add(notice.code, notice.message)
         self.image = self._current = image
         self._donor, self._report = donor, progress or (lambda *_: None)
         self._audit = AuditedImage(image, jobs=jobs, progress=progress)
@@ -139,8 +149,8 @@ class FixAll:
             goals = self._goals(result)
             met = {goal.key: goal for goal in goals} | met
         fix = Fix(self._changes(len(self._steps)), Checked.IMAGE) if self._steps else None
-        unknown = sum(root.status == "unknown" for root in result.roots)
-        return AllFixes(fix, self._reports(list(met.values()), goals), unknown)
+        unknown = sum(root.status == "unknown" and self._scope.covers(root.path) for root in result.roots)
+        return AllFixes(fix, self._reports(list(met.values()), goals), unknown, self._scope.only)
 
     def objection_to(self, changed: Image) -> str | None:
         """Run the whole check again, on an image with the files that are about to be written."""
@@ -157,7 +167,7 @@ class FixAll:
         return bool(changes)
 
     def _goals(self, result: AuditResult) -> list[Goal]:
-        return goals_of(self._current, result, self._donors_result)
+        return goals_of(self._current, result, self._donors_result, self._scope)
 
     def _damage(self, result: AuditResult) -> list[Damage]:
         """A new root that fails is no damage here: it becomes a goal."""

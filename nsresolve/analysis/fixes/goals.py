@@ -10,6 +10,7 @@ from nsresolve.analysis.gate.regressions import regressions
 from nsresolve.analysis.question import Question
 from nsresolve.linker import Image
 from nsresolve.runtime.file_roles import is_vendor_file, partition_of
+from nsresolve.runtime.loadmap.scope import Scope
 from nsresolve.runtime.services import boot_of
 
 _MAKERS_PARTITIONS = ("system_ext", "product")
@@ -35,10 +36,17 @@ class Goal(NamedTuple):
         return self.question or self.path
 
 
-def goals_of(image: Image, result: AuditResult, donors_result: AuditResult | None) -> list[Goal]:
-    """Return the goals of an audited image. Those that the device is known to load come first."""
+def goals_of(image: Image, result: AuditResult, donors_result: AuditResult | None, scope: Scope) -> list[Goal]:
+    """Return the goals of an audited image. Those that the device is known to load come first.
+
+    A goal is in scope if its own file is, or if it has a failure that files in scope alone cause.
+    """
     lost = list(_lost_loads(image, result, donors_result)) if donors_result else []
     goals = [*lost, *_failed_roots(image, result), *_missing_files(image, result)]
+    if scope:
+        concerned = [each for each in result.findings if each.files and all(map(scope.covers, each.files))]
+        broken = {path for each in concerned for path in (each.subject, *each.affected)}
+        goals = [goal for goal in goals if scope.covers(goal.path) or goal.path in broken]
     unique: dict[Question | str, Goal] = {}
     for goal in sorted(goals, key=lambda goal: not goal.is_certain):
         unique.setdefault(goal.key, goal)

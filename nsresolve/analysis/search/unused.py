@@ -7,6 +7,8 @@ from collections.abc import Iterable, Iterator, Mapping, Set
 from dataclasses import dataclass, field
 from enum import StrEnum
 
+from nsresolve.analysis.audit.in_scope import unmatched_notices
+from nsresolve.analysis.audit.run import check_jobs
 from nsresolve.analysis.search.dependency_graph import DependencyGraph, is_app_library
 from nsresolve.analysis.search.mentions import Mention, mentions_in_code, mentions_in_text
 from nsresolve.base.errors import InputError
@@ -15,6 +17,7 @@ from nsresolve.linker import Image, basename, dirname
 from nsresolve.runtime.elf_files import ElfEntry
 from nsresolve.runtime.file_roles import has_library_name, is_vendor_file
 from nsresolve.runtime.library_index import all_files, copies_of
+from nsresolve.runtime.loadmap.scope import Only, scope_of
 from nsresolve.runtime.processes import lib_folder_of
 from nsresolve.runtime.services import boot_of
 from nsresolve.storage.tree import Kind
@@ -64,33 +67,46 @@ class UnusedLibraries:
     """The files that the vendor's code needs and the image lacks. A library that only they use is listed as unused."""
     doubts: Mapping[str, Doubt] = field(default_factory=dict)
     """For those of the listed libraries that are the likeliest to be in use after all, the reason."""
+    only: tuple[str, ...] = ()
+    """The partitions and globs to which the lists are limited."""
 
 
-def unused_libraries(image: Image, jobs: int = 1) -> UnusedLibraries:
-    """Find the candidates. If a use is in doubt, the library counts as used."""
+def unused(image: Image, *, only: Only = (), jobs: int = 1) -> UnusedLibraries:
+    """Find the vendor's libraries that may be unused. If a use is in doubt, the library counts as used.
+
+    `only` limits the list to partitions or path globs. A use by any file of the image still counts.
+    """
+    check_jobs(jobs)
+    scope = scope_of(image, only)
+    for notice in unmatched_notices(image, scope):
+        image.device.notices.add(notice.code, notice.message)
     graph = DependencyGraph(image, jobs)
     libraries = {each.entry.path: each for each in graph.files if _is_vendor_library(image, graph, each.entry.path)}
-    if not libraries:
-        raise InputError("nothing was checked: the image has no vendor library that can be read")
+    checked = sum(map(scope.covers, libraries))
+    if not checked:
+        where = ", ".join(scope.only) or "the image"
+        raise InputError(f"nothing was checked: {where} has no vendor library that can be read")
     uses: dict[str, set[str]] = {}
     mentions = [*mentions_in_code(image, graph.files, map(basename, libraries)), *mentions_in_text(image)]
     for user, path in _uses(image, graph, mentions):
         if user != path:
             uses.setdefault(user, set()).add(path)
     opened = list(_declared(image, graph))
-    unused = libraries.keys() - _reachable([*opened, *(uses.keys() - libraries.keys())], uses)
+    idle = libraries.keys() - _reachable([*opened, *(uses.keys() - libraries.keys())], uses)
 
-    users: dict[str, list[str]] = {path: [] for path in unused}
-    for user in sorted(unused):
-        for path in uses.get(user, set()) & unused:
+    users: dict[str, list[str]] = {path: [] for path in idle}
+    for user in sorted(idle):
+        for path in uses.get(user, set()) & idle:
             users[path].append(user)
-    found = [_describe(libraries[path], users[path]) for path in sorted(unused)]
+    found = [_describe(libraries[path], users[path]) for path in sorted(idle) if scope.covers(path)]
+    doubts = _doubts({path: libraries[path] for path in idle}, mentions, uses)
     return UnusedLibraries(
-        checked=len(libraries),
+        checked=checked,
         candidates=tuple(each for each in found if not each.users),
         dependencies=tuple(each for each in found if each.users),
-        missing=tuple(sorted(set(_missing(image, graph, unused)), key=lambda name: ("/" in name, name))),
-        doubts=_doubts({path: libraries[path] for path in unused}, mentions, uses),
+        missing=tuple(sorted(set(_missing(image, graph, idle)), key=lambda name: ("/" in name, name))),
+        doubts={path: doubt for path, doubt in doubts.items() if scope.covers(path)},
+        only=scope.only,
     )
 
 

@@ -4,6 +4,7 @@ import shutil
 
 import pytest
 
+import nsresolve
 from fixtures.device_builder import DeviceBuilder
 
 DRIVER = "/vendor/lib64/libdriver.so"
@@ -166,3 +167,12 @@ def test_a_bad_donor_is_named_and_never_written_to(cli, stock, tmp_path, treble)
     donor = stock(treble, treble.library(DRIVER))
     assert "--donor: " in cli("fix", *SPHAL, "-i", treble.root, "--donor", tmp_path / "none").err
     assert cli("fix", *SPHAL, "-i", treble.root, "--donor", donor, "--out", donor / "out").status == 2
+
+
+def test_the_function_finds_and_writes_what_the_command_does(stock, tmp_path, treble):
+    donor = nsresolve.open_image(stock(treble, treble.library(DRIVER)))
+    result = nsresolve.fix(nsresolve.open_image(treble.root), "libdriver.so", "sphal", donor=donor)
+    assert (result.status, result.ok, result.fixes[0].changes[0].kind) == ("failed", True, nsresolve.ChangeKind.DONOR)
+    assert result.write(result.fixes[0], tmp_path / "out") == (DRIVER,)
+    with pytest.raises(nsresolve.InputError, match="into the image"):
+        result.write(result.fixes[0], treble.root)

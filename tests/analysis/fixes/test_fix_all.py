@@ -197,3 +197,14 @@ def test_the_text_stays_short_however_much_fails(cli, treble):
     assert len(short.splitlines()) <= 40
     assert "libgone0.so is not in the image. Give the stock firmware with --donor.\n     libleft0.so\n" in short
     assert long.count(".remove_needed('libgone.so')") == 20
+
+
+def test_only_limits_the_goals(fix_all, treble):
+    treble.executable("/system/bin/platforms", ["libgone.so"])
+    treble.executable("/vendor/bin/vendors", ["libgone.so"])
+    _, statuses, files, document = fix_all(treble, "--only", "vendor")
+    assert (statuses, files, document["only"]) == (
+        {"/vendor/bin/vendors": "fixed"},
+        ["/vendor/bin/vendors"],
+        ["vendor"],
+    )
