@@ -22,6 +22,8 @@ if TYPE_CHECKING:
         Severity,
     )
     from nsresolve.analysis.findings.packages import CellStatus, CheckedPackage, MatrixCell
+    from nsresolve.analysis.fixes.changes.model import Change, ChangeKind, Fix
+    from nsresolve.analysis.fixes.result import FixResult, fix
     from nsresolve.analysis.gate.baseline import Baseline
     from nsresolve.analysis.gate.baseline_file import read_baseline
     from nsresolve.analysis.gate.diff import DiffResult, Move, diff
@@ -29,6 +31,7 @@ if TYPE_CHECKING:
     from nsresolve.analysis.gate.review import Review
     from nsresolve.analysis.public import audit, bare_process
     from nsresolve.analysis.question import LoadStatus
+    from nsresolve.analysis.search.unused import UnusedLibraries, UnusedLibrary, unused
     from nsresolve.analysis.search.who_needs import Users, who_needs
     from nsresolve.analysis.search.who_provides import Providers, who_provides
     from nsresolve.analysis.why.explain import why
@@ -65,11 +68,15 @@ __all__ = [
     "BootService",
     "Cause",
     "CellStatus",
+    "Change",
+    "ChangeKind",
     "CheckedPackage",
     "DiffResult",
     "Error",
     "Explanation",
     "Finding",
+    "Fix",
+    "FixResult",
     "Image",
     "InputError",
     "Inspection",
@@ -97,6 +104,8 @@ __all__ = [
     "StepStatus",
     "SymbolFacts",
     "UnknownError",
+    "UnusedLibraries",
+    "UnusedLibrary",
     "Users",
     "__version__",
     "audit",
@@ -104,11 +113,13 @@ __all__ = [
     "boot",
     "check",
     "diff",
+    "fix",
     "inspect",
     "open_device",
     "open_image",
     "read_baseline",
     "review",
+    "unused",
     "who_needs",
     "who_provides",
     "why",
@@ -135,6 +146,9 @@ _HOMES = {
     ),
     "analysis.findings.packages": ("CellStatus", "CheckedPackage", "MatrixCell"),
     "analysis.check.run": ("check",),
+    "analysis.fixes.changes.model": ("Change", "ChangeKind", "Fix"),
+    "analysis.fixes.result": ("FixResult", "fix"),
+    "analysis.search.unused": ("UnusedLibraries", "UnusedLibrary", "unused"),
     "analysis.gate.diff": ("DiffResult", "Move", "diff"),
     "analysis.audit.boot": ("BootService", "boot"),
     "analysis.describe.inspection": ("Inspection", "SymbolFacts", "inspect"),

@@ -7,7 +7,6 @@ import pytest
 import nsresolve
 from fixtures.hal_device import HalDevice
 from fixtures.random_hal_device import RandomHalDevice
-from nsresolve.analysis.search.unused import unused_libraries
 from nsresolve.analysis.search.who_needs import who_needs
 
 SEEDS = int(os.environ.get("NSRESOLVE_TEST_SEEDS", 25))
@@ -17,7 +16,7 @@ SEEDS = int(os.environ.get("NSRESOLVE_TEST_SEEDS", 25))
 def test_on_each_file_that_is_opened_at_run_time(tmp_path, seed):
     image = RandomHalDevice(tmp_path, seed).open()
     roots = [root for root in nsresolve.audit(image).roots if root.host and image.device.fs.file(root.path)]
-    unused = unused_libraries(image)
+    unused = nsresolve.unused(image)
     assert roots
     for path in {root.path for root in roots}:
         own = [root for root in roots if root.path == path]
