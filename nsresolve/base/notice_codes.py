@@ -91,6 +91,7 @@ REMARKS = {
     "init-stock-order": "The image has no init.rc, so the stock order of the boot is assumed.",
     "layout": "Where the partitions were found in the input.",
     "linker-shims": "The image's linker loads shims, and they were applied.",
+    "option-unused": "An option was given that this command does not need.",
     "page-size": "The page size was taken from the image's properties.",
     "page-size-unchecked": "The image's linker does not check alignment, and the audit does.",
     "partition-replaced": "A later input replaces a partition of an earlier one.",

@@ -5,7 +5,7 @@ import typer
 
 from nsresolve.cli import output
 from nsresolve.cli.headings import Heading
-from nsresolve.cli.image_options import ImageOptions, with_image_options
+from nsresolve.cli.image_options import PROCESS_OPTIONS, ImageOptions, with_image_options
 
 if TYPE_CHECKING:
     from nsresolve.analysis.describe.configuration import Configuration
@@ -55,7 +55,10 @@ def command(
     else:
         options.refuse("on a configuration without an image", "prop", "push", "remove")
     found = configuration(image, options.config, options.api, apex, section, strict=not check)
+    options.note_unused(found.notices, "on the configuration", *PROCESS_OPTIONS, "page_size")
     if check:
+        if form not in (ConfigFormat.TXT, ConfigFormat.JSON):
+            found.notices.add("option-unused", f"--format {form} has no effect with --check")
         _check(found, form)
     else:
         _show(found, form)

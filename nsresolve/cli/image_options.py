@@ -14,8 +14,11 @@ from nsresolve.cli.headings import Heading
 from nsresolve.cli.option_groups import with_option_group
 
 if TYPE_CHECKING:
+    from nsresolve.base.notices import Notices
     from nsresolve.linker import Image
 
+PROCESS_OPTIONS = ("env", "target_sdk", "shim")
+"""The options that matter only if a process loads something."""
 DEMO = os.path.join(os.path.dirname(os.path.dirname(__file__)), "demo")
 
 
@@ -126,10 +129,17 @@ class ImageOptions(NamedTuple):
         return install_app(platform_for_app(apks, self.api, options, pushed, self.remove or ()), apks)
 
     def refuse(self, where: str, *fields: str) -> None:
-        """Raise InputError if one of these options was given, because it would have no effect."""
-        for field in fields:
-            if getattr(self, field):
-                raise InputError(f"--{field.replace('_', '-')} has no effect {where}")
+        """Raise InputError if one of these options was given, because the verdict would seem to include the option."""
+        for message in self._without_effect(where, fields):
+            raise InputError(message)
+
+    def note_unused(self, notices: Notices, where: str, *fields: str) -> None:
+        """Add a notice for each of these options that was given. The answer is right all the same."""
+        for message in self._without_effect(where, fields):
+            notices.add("option-unused", message)
+
+    def _without_effect(self, where: str, fields: Sequence[str]) -> list[str]:
+        return [f"--{field.replace('_', '-')} has no effect {where}" for field in fields if getattr(self, field)]
 
     def open(self, given: Sequence[str] | None = None) -> Image:
         """Open the image or the phone that these options name."""

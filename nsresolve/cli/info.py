@@ -1,5 +1,5 @@
 from nsresolve.cli import output
-from nsresolve.cli.image_options import ImageOptions, Images, with_image_options
+from nsresolve.cli.image_options import PROCESS_OPTIONS, ImageOptions, Images, with_image_options
 
 
 @with_image_options
@@ -12,6 +12,7 @@ def command(options: ImageOptions, images: Images = None, form: output.FormatOpt
     from nsresolve.report.overview_text import overview_page
 
     image = options.open(images)
+    options.note_unused(image.device.notices, "on info", *PROCESS_OPTIONS)
     found = overview(image)
     if form is output.Format.JSON:
         output.write_json(vars(found), image.notices)

@@ -27,7 +27,9 @@ def command(
     is_named = options.image or options.demo or options.platform or options.uses_adb
     reader: Literal["direct", "pyelftools"] = (options.reader or Reader.PYELFTOOLS).value
     if is_named or (not os.path.exists(file) and options.paths()):
-        facts = inspect(file, options.open(), reader=reader)
+        image = options.open()
+        options.note_unused(image.device.notices, "on the checks of one file", "config", "env", "shim")
+        facts = inspect(file, image, reader=reader)
     else:
         options.refuse("on a file without an image", "config", "prop", "push", "remove", "env", "shim")
         facts = inspect(

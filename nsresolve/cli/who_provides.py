@@ -4,7 +4,7 @@ import typer
 
 from nsresolve.cli import output
 from nsresolve.cli import question_options as ask
-from nsresolve.cli.image_options import ImageOptions, with_image_options
+from nsresolve.cli.image_options import PROCESS_OPTIONS, ImageOptions, with_image_options
 
 
 @with_image_options
@@ -29,6 +29,8 @@ def command(
     from nsresolve.report.search_text import providers_page
 
     image, apks = options.open_with_app(app)
+    if not (namespace or section or apks):
+        options.note_unused(image.device.notices, "without --ns", *PROCESS_OPTIONS, "page_size", "config")
     result = providers_of(image, symbol, namespace, section, bits, apks)
     output.write_notices(image.notices)
     if form is output.Format.JSON:

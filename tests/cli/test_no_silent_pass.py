@@ -87,3 +87,29 @@ def test_a_file_on_tmpfs_is_accessible_in_every_namespace(treble, cli, folder, s
 def test_an_xz_dictionary_of_exactly_the_limit_is_read():
     filters = [{"id": lzma.FILTER_LZMA2, "dict_size": 128 << 20, "mf": lzma.MF_HC3}]
     assert b"".join(decompress(MemoryBlob(lzma.compress(b"data", filters=filters)), Codec.XZ)) == b"data"
+
+
+@pytest.mark.parametrize(
+    ("command", "option"),
+    [
+        ("info", "--env A=b"),
+        ("config", "--page-size 16384"),
+        ("config --check", "--format dot"),
+        ("who-provides malloc", "--target-sdk 23"),
+        ("inspect /vendor/lib64/libfoo.so", "--shim /vendor/lib64/libfoo.so|libm.so"),
+    ],
+)
+def test_an_option_that_cannot_change_the_answer_gets_a_notice(cli, command, option):
+    plain, given = cli(*command.split(), "--demo"), cli(*command.split(), *option.split(), "--demo")
+    assert "has no effect" not in plain.out + plain.err
+    assert f"{option.split()[0]} " in given.out + given.err
+    assert "has no effect" in given.out + given.err
+    assert given.status == plain.status
+
+
+@pytest.mark.parametrize("content", [b"", bytes(4096)], ids=["empty", "zeros"])
+def test_boot_fails_on_a_program_that_cannot_run(treble, cli, content):
+    add_light_hal(treble)
+    assert cli("boot", treble.root).status == 0
+    treble.write(HAL_SERVICE, content)
+    assert cli("boot", treble.root).status == 1

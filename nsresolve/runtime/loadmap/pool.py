@@ -61,6 +61,9 @@ def _start(image: Image, count: int, make_state: Callable[[Image], object]) -> P
 
     if multiprocessing.current_process().daemon:  # such a process may have no children
         return None
+    # Wine 8 calls itself Windows 7 but has the pipes of later versions, on which the pool would wait for ever.
+    if sys.platform == "win32" and sys.getwindowsversion()[:2] < (6, 2):
+        return None
     if can_fork():
         method, open_image = "fork", lambda: image
     elif image.reopen and not getattr(sys, "frozen", False):
