@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping, Sequence
 from types import MappingProxyType
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from nsresolve.base.errors import InputError
 from nsresolve.base.notices import Notices
@@ -25,9 +25,14 @@ from nsresolve.storage.containers.partition_names import CODE_PARTITIONS
 from nsresolve.storage.filesystem import FileSystem
 from nsresolve.storage.tree import Node
 
+if TYPE_CHECKING:
+    from nsresolve.device.tree.assembly import TreeInputs
+    from nsresolve.device.tree.build import TreeBuild
+
 __all__ = ["DeviceOptions", "device_from_paths", "device_from_root", "looks_like_image"]
 
 _BLOB_TREE = "a blob tree holds only the prebuilt files, and lacks the libraries that are built from source"
+_DEVICE_TREE = "a device tree does not show every module that is built from source"
 
 
 class DeviceOptions(NamedTuple):
@@ -57,6 +62,7 @@ class _Assembly(NamedTuple):
     live_props: Mapping[str, str] = MappingProxyType({})
     input_folders: tuple[Node, ...] = ()
     modules: Sequence[RootModule] = ()
+    tree: TreeBuild | None = None
 
 
 def device_from_paths(
@@ -68,19 +74,25 @@ def device_from_paths(
     push: Sequence[Push] = (),
     remove: Sequence[str] = (),
     cache: bool = False,
+    tree: Sequence[str] = (),
+    donor: Sequence[str] = (),
+    module_info: str | None = None,
 ) -> Device:
     """Build a device from paths on the host.
 
-    Each path is a dump, a partition, a container or `NAME=PATH`. `platform` is a profile of a system image.
+    Each path is a dump, a partition, a container or `NAME=PATH`. `platform` is a profile of a system image. With
+    `tree`, the device is the one that these device trees will build from the other inputs.
     """
-    if not paths and platform is None:
+    if not tree and (donor or module_info):
+        raise InputError(f"{'--donor' if donor else '--module-info'} has no effect without --tree")
+    if not paths and platform is None and not tree:
         raise InputError("no image was given")
     options = DeviceOptions(api, props, push, remove, cache)
     options.chosen_level()  # refuse a bad level before the slow part
     notices = Notices()
     layouts = read_sources([os.fspath(path) for path in paths], notices, cache)
     modules = [layout.module for layout in layouts if layout.module]
-    if len(modules) == len(layouts) and platform is None:
+    if len(modules) == len(layouts) and platform is None and not tree:
         raise InputError(
             f"{modules[0].source} is a Magisk or KernelSU module, which only changes some files of a device; "
             "give the device's firmware as well"
@@ -92,8 +104,18 @@ def device_from_paths(
 
         layouts.append(read_profile(os.fspath(platform), notices))
     properties = {key: value for module in modules for key, value in module.properties().items()}
-    assembly = _assemble(layouts, options, notices)._replace(live_props=properties, modules=modules)
+    trees = _tree_inputs(tree, donor, module_info, cache) if tree else None
+    assembly = _assemble(layouts, trees, options, notices)._replace(live_props=properties, modules=modules)
     return _device(assembly, options, notices)
+
+
+def _tree_inputs(folders: Sequence[str], donor: Sequence[str], module_info: str | None, cache: bool) -> TreeInputs:
+    from nsresolve.device.tree.assembly import TreeInputs
+
+    try:
+        return TreeInputs(folders, device_from_paths(donor, cache=cache).fs if donor else None, module_info)
+    except InputError as error:
+        raise InputError(f"--donor: {error}") from None
 
 
 def device_from_root(
@@ -127,8 +149,14 @@ def _device(assembly: _Assembly, options: DeviceOptions, notices: Notices) -> De
         assembly.is_live,
         assembly.live_props,
         assembly.input_folders,
+        tree=assembly.tree,
     )
     device = Device(image, assembly.mounts.root)
+    if assembly.tree:
+        from nsresolve.device.tree.assembly import with_source_libraries
+
+        root, tree = with_source_libraries(device, assembly.mounts.root, notices)
+        device = Device(image._replace(tree=tree), root)
     for module in assembly.modules:
         module.describe(notices)
         device = device.changed(*module.changes(device.fs))
@@ -137,9 +165,18 @@ def _device(assembly: _Assembly, options: DeviceOptions, notices: Notices) -> De
     return device
 
 
-def _assemble(layouts: Sequence[PartitionLayout], options: DeviceOptions, notices: Notices) -> _Assembly:
+def _assemble(
+    layouts: Sequence[PartitionLayout], trees: TreeInputs | None, options: DeviceOptions, notices: Notices
+) -> _Assembly:
     parts, fragments = gather(layouts, notices)
+    folders = tuple(folder for layout in layouts for folder in layout.folders)
     has_system = "system" in parts
+    tree = None
+    if trees:
+        from nsresolve.device.tree.assembly import tree_partitions
+
+        level = _api_level(FileSystem(mount(parts).root), has_system, options, notices)
+        parts, fragments, tree = tree_partitions(trees, parts, fragments, folders, level, notices)
     incomplete = fragments.keys() - parts.keys()
     for name, fragment in fragments.items():
         whole = parts.get(name)
@@ -150,10 +187,12 @@ def _assemble(layouts: Sequence[PartitionLayout], options: DeviceOptions, notice
     fs = FileSystem(mounts.root)
     level = _api_level(fs, has_system, options, notices)
     partial_reason = None
-    if incomplete:
+    if tree:
+        partial_reason = _DEVICE_TREE
+    elif incomplete:
         partial_reason = _BLOB_TREE
         notices.add("blob-tree", f"{_BLOB_TREE}, so a library that is not found may still be on the device")
-    if "vendor" in incomplete:
+    if "vendor" in incomplete and not tree:
         from nsresolve.device.platform.stand_in_platform import built_from_source
 
         if built := built_from_source(level, notices):
@@ -166,8 +205,7 @@ def _assemble(layouts: Sequence[PartitionLayout], options: DeviceOptions, notice
         system = Merged(stand_in.root, parts["system"].root) if "system" in parts else stand_in.root
         mounts = mounts._replace(root=mount({**parts, "system": Part("system", system, "a stand-in")}).root)
         partial_reason = partial_reason or stand_in.partial_reason
-    folders = tuple(folder for layout in layouts for folder in layout.folders)
-    return _Assembly(mounts, level, has_system, partial_reason, input_folders=folders)
+    return _Assembly(mounts, level, has_system, partial_reason, input_folders=folders, tree=tree)
 
 
 def _api_level(fs: FileSystem, has_system: bool, options: DeviceOptions, notices: Notices) -> int:

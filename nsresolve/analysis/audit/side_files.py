@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterator
 from functools import cached_property
 
-from nsresolve.analysis.audit.blueprint import built_from_source
 from nsresolve.base.errors import InputError
 from nsresolve.base.text import check_size, user_text
 from nsresolve.device.device import Device
+from nsresolve.device.tree.blueprint import file_names, modules_from_source, read_modules
 from nsresolve.device.views import node_at
 from nsresolve.linker import basename, dirname
 from nsresolve.storage.tree import Kind, Node
@@ -27,9 +27,10 @@ class SideFiles:
     @cached_property
     def built_from_source(self) -> frozenset[str]:
         """The names of the libraries that a blob tree leaves to the build."""
-        if not self._device.is_partial:
+        if not self._device.is_partial or self._device.tree:  # with a device tree, these have stand-ins
             return frozenset()
-        return frozenset(name for _, text in self._texts(BLUEPRINT) for name in built_from_source(text))
+        modules = modules_from_source(module for _, text in self._texts(BLUEPRINT) for module in read_modules(text))
+        return frozenset(name for module in modules for name in file_names(module))
 
     def lost_copies(self, name_or_path: str) -> list[str]:
         """Return the files with this name or device path that the dump lists and does not hold."""
@@ -41,6 +42,10 @@ class SideFiles:
             if is_meant and node_at(folder, line) is None:
                 lost.append(path)
         return lost
+
+    def listed_names(self) -> list[str]:
+        """Return the name of each file that the dump lists."""
+        return list(self._listed)
 
     def lost_module_files(self, module: str) -> list[str]:
         """Return the packages of an APEX module that the dump lists and does not hold."""

@@ -132,4 +132,6 @@ class DeviceTree(NamedTuple):
 
 def device_path(listed: str) -> str:
     """Return the path on the device for a path of a list. Old lists leave out `system/`."""
+    if listed.startswith(("system/vendor/", "system/product/", "system/system_ext/")):
+        return listed.removeprefix("system")
     return f"/{listed}" if listed.partition("/")[0] in PARTITIONS else f"/system/{listed}"
