@@ -72,7 +72,10 @@ DOUBTS = {
     "settings-encoding": "A settings file is not in UTF-8.",
     "settings-too-long": "A settings file has too many entries to check them all.",
     "settings-unreadable": "A settings file cannot be read, so what it declares was not checked.",
+    "tree-fixup": "A fixup of a device tree cannot be followed, so its file is not vouched for.",
     "tree-line": "A line of a device tree was not understood, or was not used.",
+    "tree-pin": "A pinned blob has another hash than the file in the inputs.",
+    "tree-source": "Some libraries are assumed to be built from source.",
     "vndk-assumed": "There is no vendor partition, so its VNDK version is assumed.",
     "vndk-built": "The libraries that used to be the VNDK are assumed to be built into the vendor.",
 }

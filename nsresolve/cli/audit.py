@@ -44,11 +44,13 @@ def command(
     gate = Gate(gate_options, options)
     options, app = over_project(options, gate.project), app or list(gate.project.app)
     scope = only or (() if app else gate.project.only)
-    gate.protect([options.config, options.platform, *options.paths(), *app])
+    gate.protect(
+        [options.config, options.platform, options.module_info, *options.paths(), *(options.donor or ()), *app]
+    )
     for path in options.image or ():
         if is_package_path(path):
             raise InputError(f"{path} is an app package, not an image; run `nsresolve check {path}`")
-    if app and not (only or options.paths() or options.platform or options.uses_adb):
+    if app and not (only or options.paths() or options.platform or options.tree or options.uses_adb):
         from nsresolve.cli.check import check_for_audit
 
         raise typer.Exit(check_for_audit(gate, options, app))

@@ -42,6 +42,8 @@ def over_project(options: ImageOptions, project: Project) -> ImageOptions:
     single = ["config", "api", "target_sdk", "page_size"]
     if not options.uses_adb:
         single.append("platform")
+    if not (options.uses_adb or options.demo):
+        single += ["tree", "donor", "module_info"]
     return options._replace(
         image=options.image if options.image or options.demo or options.uses_adb else project.images,
         prop=joined(project.props, "=", options.prop),

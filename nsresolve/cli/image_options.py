@@ -50,6 +50,14 @@ _OPTIONS = {
     "adb": _option(bool, "--adb", help="Use the attached phone or emulator. Nothing is written to it."),
     "serial": _option(str | None, "--serial", metavar="SERIAL", help="Use this adb device. Default: $ANDROID_SERIAL."),
     "platform": _option(str | None, "--platform", metavar="FILE", help="Use this profile in place of a system image."),
+    "tree": _repeated("--tree", metavar="PATH", help="Use the partitions that this device tree will build."),
+    "donor": _repeated("--donor", metavar="STOCK", help="With --tree, take the blobs from this firmware."),
+    "module_info": _option(
+        str | None,
+        "--module-info",
+        metavar="FILE",
+        help="With --tree, name the source modules by this file of a build.",
+    ),
     "config": _what_if(str | None, "--config", "FILE", "Use this ld.config.txt, YAML file or built-in example."),
     "api": _what_if(int | None, "--api", "LEVEL", "Use this API level, whatever the image says."),
     "prop": _what_if_repeated("--prop", "KEY=VALUE", "Set a system property."),
@@ -85,6 +93,9 @@ class ImageOptions(NamedTuple):
     no_cache: bool = False
     adb: bool = False
     serial: str | None = None
+    tree: Sequence[str] | None = None
+    donor: Sequence[str] | None = None
+    module_info: str | None = None
 
     @property
     def uses_adb(self) -> bool:
@@ -97,6 +108,7 @@ class ImageOptions(NamedTuple):
         if self.uses_adb:
             if named or self.demo or self.platform:
                 raise InputError("--adb cannot be used together with an image, --demo or --platform")
+            self.refuse("with --adb", "tree", "donor", "module_info")
             return []
         if self.demo and named:
             raise InputError("--demo and an image cannot be used together")
@@ -108,7 +120,7 @@ class ImageOptions(NamedTuple):
             return [built]
         from nsresolve.device.opening import looks_like_image
 
-        return [os.curdir] if not self.platform and looks_like_image(os.curdir) else []
+        return [os.curdir] if not (self.platform or self.tree) and looks_like_image(os.curdir) else []
 
     def open_with_app(
         self, apks: Sequence[str] | None, given: Sequence[str] | None = None
@@ -119,10 +131,10 @@ class ImageOptions(NamedTuple):
         from nsresolve.linker import Options
         from nsresolve.runtime.apps.app_process import install_app, platform_for_app
 
-        if self.paths(given) or self.platform or self.uses_adb:
+        if self.paths(given) or self.platform or self.tree or self.uses_adb:
             image = self.open(given)
             return install_app(image, _with_installed_apps(image, apks))
-        self.refuse("without an image", "config", "prop", "reader")
+        self.refuse("without an image", "config", "prop", "reader", "donor", "module_info")
         env = tuple(_assignments("--env", self.env).items())
         options = Options(None, self.page_size or 4096, self.target_sdk, env, tuple(self.shim or ()))
         pushed = [parse_push(text) for text in self.push or ()]
@@ -146,7 +158,7 @@ class ImageOptions(NamedTuple):
         from nsresolve.linker import open_device, open_image
 
         paths = self.paths(given)
-        if not paths and not self.platform and not self.uses_adb:
+        if not (paths or self.platform or self.tree or self.uses_adb):
             raise InputError("no image: give --image PATH or --adb, set NSRESOLVE_IMAGE, or try --demo")
         keywords: dict[str, Any] = dict(
             config=self.config,
@@ -163,6 +175,7 @@ class ImageOptions(NamedTuple):
         )
         if self.uses_adb:
             return open_device(self.serial, **keywords)
+        keywords.update(tree=self.tree or (), donor=self.donor or (), module_info=self.module_info)
         return open_image(paths, platform=self.platform, **keywords)
 
 

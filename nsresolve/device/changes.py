@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from nsresolve.base.errors import InputError
+from nsresolve.device.edited_file import pending_edits
 from nsresolve.device.platform.stand_in import StandInLibrary
 from nsresolve.device.views import components, placed
 from nsresolve.storage.filesystem import MAX_PATH, MAX_SYMLINKS, FileSystem
@@ -30,6 +31,7 @@ class PushedFile(Node):
 
     def __init__(self, inner: Node) -> None:
         self.inner = inner
+        self.is_whole, self.elf_edits = getattr(inner, "is_whole", True), pending_edits(inner)
 
     def open(self) -> Blob:
         return self.inner.open()

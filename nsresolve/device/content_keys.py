@@ -7,6 +7,8 @@ from contextlib import nullcontext, suppress
 import xxhash
 
 from nsresolve.base.errors import InputError
+from nsresolve.base.revision import digest_of
+from nsresolve.device.edited_file import pending_edits
 from nsresolve.elf.direct import DirectElfFile
 from nsresolve.elf.embedded_strings import string_blocks
 from nsresolve.elf.file import CorruptElfError
@@ -32,6 +34,11 @@ def content_key(file: Node) -> str:
 
     A build ID would not do, because a patched blob keeps its own.
     """
+    edits = pending_edits(file)
+    return _key_of_bytes(file) + (digest_of(edits) if edits else "")
+
+
+def _key_of_bytes(file: Node) -> str:
     # A platform profile holds nothing of a file but its tables.
     is_whole = getattr(file, "is_whole", True)
     with file.open() as blob:

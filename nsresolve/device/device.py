@@ -53,6 +53,8 @@ class Device:
         """Why the real device may have a library that this one lacks."""
         self.input_folders = image.input_folders
         """The top folder of each dump or blob tree."""
+        self.tree = image.tree
+        """Where the files come from, if the device is the one that device trees will build."""
         self.notices = DeviceNotices(image.notices)
 
         fs = FileSystem(disk)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Literal
 
 from nsresolve.base.errors import InputError
 from nsresolve.base.notices import Notices
+from nsresolve.device.edited_file import pending_edits, with_pending_edits
 from nsresolve.elf import direct
 from nsresolve.elf.file import CorruptElfError, ElfFile
 from nsresolve.elf.layout import Layout
@@ -56,6 +57,8 @@ class ElfStore:
         self.notices.add("file-unreadable", f"a file cannot be read, so what depends on it is unknown: {reason}")
 
     def _read(self, node: Node, layout: Layout | None) -> ElfFile:
+        if pending_edits(node):  # a known layout has the edits already
+            return with_pending_edits(node, direct.DirectElfFile(node.open, on_unreadable=self._note_unreadable))
         elf = direct.DirectElfFile(node.open, layout, on_unreadable=self._note_unreadable)
         is_partial = not getattr(node, "is_whole", True)  # a platform profile keeps only what the direct reader reads
         if self.reader == "direct" or elf.layout.arch is None or is_partial:

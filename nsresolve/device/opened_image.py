@@ -4,12 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from types import MappingProxyType
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from nsresolve.base.notices import Notice, Notices
 from nsresolve.device.apex.activation import Packages
 from nsresolve.device.mounts import Partition
 from nsresolve.storage.tree import Node
+
+if TYPE_CHECKING:
+    from nsresolve.device.tree.build import TreeBuild
 
 
 class OpenedImage(NamedTuple):
@@ -30,6 +33,7 @@ class OpenedImage(NamedTuple):
     """The properties of a running system or of root modules. They override the files, and `props` overrides them."""
     input_folders: tuple[Node, ...] = ()
     """The top folder of each input that is a dump or a blob tree. It may hold files about the input."""
+    tree: TreeBuild | None = None
 
 
 class DeviceNotices(Notices):

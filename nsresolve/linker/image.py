@@ -197,6 +197,9 @@ def open_image(
     api: int | None = None,
     props: Mapping[str, str] = _NOTHING,
     platform: StrPath | None = None,
+    tree: StrPath | Iterable[StrPath] = (),
+    donor: StrPath | Iterable[StrPath] = (),
+    module_info: StrPath | None = None,
     push: Iterable[tuple[StrPath, str]] = (),
     remove: Iterable[str] = (),
     env: Mapping[str, str] = _NOTHING,
@@ -208,7 +211,7 @@ def open_image(
     memoize: bool = True,
 ) -> Image:
     """Open one or more dumps, partitions or containers as one device. docs/api.md describes the options."""
-    names = [os.fspath(p) for each in paths for p in ([each] if isinstance(each, str | os.PathLike) else each)]
+    names, tree, donor = [name for each in paths for name in _path_list(each)], _path_list(tree), _path_list(donor)
     pushes, remove, shims = [(os.fspath(local), target) for local, target in push], list(remove), tuple(shims)
     device = device_from_paths(
         names,
@@ -218,15 +221,23 @@ def open_image(
         push=pushes,
         remove=remove,
         cache=cache,
+        tree=tree,
+        donor=donor,
+        module_info=None if module_info is None else os.fspath(module_info),
     )
     if page_size is None:
         page_size = _stated_page_size(device)
     options = Options(_user_config(config, device), page_size, target_sdk, tuple(env.items()), shims, memoize)
     image = _image(device, options, reader, cache)
     inputs = dict(config=config, api=api, props=dict(props), platform=platform, push=pushes, remove=remove)
+    inputs.update(tree=tree, donor=donor, module_info=module_info)
     choices = dict(env=dict(env), target_sdk=target_sdk, page_size=page_size, shims=shims, memoize=memoize)
     image.reopen = partial(_reopened, names, {**inputs, **choices, "reader": reader, "cache": cache})
     return image
+
+
+def _path_list(paths: StrPath | Iterable[StrPath]) -> list[str]:
+    return [os.fspath(path) for path in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
 
 
 def _reopened(paths: Sequence[str], keywords: Mapping[str, Any]) -> Image:

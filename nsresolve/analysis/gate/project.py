@@ -29,6 +29,9 @@ class Project(NamedTuple):
     images: tuple[str, ...] = ()
     app: tuple[str, ...] = ()
     platform: str | None = None
+    tree: tuple[str, ...] = ()
+    donor: tuple[str, ...] = ()
+    module_info: str | None = None
     config: str | None = None
     api: int | None = None
     props: Pairs = ()
@@ -76,6 +79,9 @@ def _readers(source: str) -> dict[str, Callable[[Value], Any]]:
         "images": lambda value: tuple(map(image, _one_or_more(value))),
         "app": lambda value: tuple(map(path, _one_or_more(value))),
         "platform": path,
+        "tree": lambda value: tuple(map(path, _one_or_more(value))),
+        "donor": lambda value: tuple(map(image, _one_or_more(value))),
+        "module-info": path,
         "config": config,
         "api": _level,
         "props": _assignments,

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable
 from functools import partial
 
+from nsresolve.device.edited_file import with_pending_edits
 from nsresolve.device.elf_store import ElfStore
 from nsresolve.elf.direct import read_elf
 from nsresolve.linker.facts.file_facts import FactRecord, FileFacts
@@ -30,6 +31,6 @@ class FactStore:
 
 def read_record(node: Node) -> FactRecord | None:
     """Return the record of a file, or None if a part of it cannot be read. Raises InputError."""
-    facts = FileFacts(partial(read_elf, node.open), node)
+    facts = FileFacts(lambda layout: with_pending_edits(node, read_elf(node.open, layout)), node)
     record = facts.record()
     return None if facts.unreadable else record

@@ -127,4 +127,4 @@ def _settings(image: Image) -> Iterator[object]:
     device = image.device
     yield image.options, device.release.name, sorted(device.properties.items()), device.apexes, device.missing_vndk
     yield [(partition.name, partition.inside) for partition in device.partitions]
-    yield device.absent_partitions, device.has_system, device.partial_reason
+    yield device.absent_partitions, device.has_system, device.partial_reason, device.tree and device.tree.key

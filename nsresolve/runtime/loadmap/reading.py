@@ -7,6 +7,7 @@ from functools import partial
 
 from nsresolve.base.errors import InputError
 from nsresolve.device.content_keys import MAX_WHOLE_FILE, content_key
+from nsresolve.device.edited_file import pending_edits
 from nsresolve.linker import FactRecord, Image, read_record
 from nsresolve.runtime.loadmap import pool
 from nsresolve.storage.blobs import Slice
@@ -75,7 +76,7 @@ class _OpenFile(Node):
     kind = Kind.FILE
 
     def __init__(self, node: Node, blob: Blob) -> None:
-        self.is_whole = getattr(node, "is_whole", True)
+        self.is_whole, self.elf_edits = getattr(node, "is_whole", True), pending_edits(node)
         self._blob: Blob = Slice(blob, 0, blob.size, blob.name)  # closing a slice leaves the file open
         if self.is_whole and blob.size <= MAX_WHOLE_FILE and not isinstance(node, HostNode):
             self._blob = MemoryBlob(blob.read(0, blob.size), blob.name)  # each read of an image may unpack it again
