@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
 from typing import NamedTuple
 
 from nsresolve.analysis.findings.load_records import FoundLoad, LoadId, RuntimeLoads, sorted_loads
+from nsresolve.analysis.findings.load_services import ServiceIndex, declared_hals, index_services, started_services
 from nsresolve.base.notices import UNREADABLE
-from nsresolve.device.vintf import Hal
 from nsresolve.linker import Image, basename, dirname
 from nsresolve.runtime.library_index import all_files
 from nsresolve.runtime.loaders import HalService, LoadOutcome, Source
@@ -23,12 +23,13 @@ class LoadIndex(NamedTuple):
     """What a baseline stores."""
     openings: Sequence[Opening]
     """All loads, whether or not they find a file."""
-    unserved: Mapping[str, Hal]
+    unserved: Mapping[str, HalService]
     """The binderized HALs of the manifest that no service is seen to serve, by package."""
     files: Set[str]
     """The paths of the image's files."""
     stages: Mapping[str, str | None]
     """The boot stage of each service."""
+    boot: ServiceIndex = ServiceIndex()
 
 
 def index_loads(image: Image, openings: Iterable[Opening], hals: Sequence[HalService]) -> LoadIndex:
@@ -37,12 +38,15 @@ def index_loads(image: Image, openings: Iterable[Opening], hals: Sequence[HalSer
     # An absent public library has a rule of its own.
     kept = [each for each in openings if each.outcome.load.source is not Source.PUBLIC_LIBRARY]
     found = sorted_loads(_found(fs, files, (opening.outcome for opening in kept)))
+    boot = index_services(image)
+    services, declared = started_services(image, boot), declared_hals(image, boot, hals, files)
     return LoadIndex(
-        RuntimeLoads(found, dict(sorted(_executables(fs, hals)))),
+        RuntimeLoads(found, dict(sorted(_executables(fs, hals))), services, declared),
         kept,
-        {each.hal.package: each.hal for each in hals if _has_no_service(image, each)},
+        {each.hal.package: each for each in hals if _has_no_service(image, each)},
         files,
         {service.name: service.stage for service in reversed(boot_of(image).services)},
+        boot,
     )
 
 

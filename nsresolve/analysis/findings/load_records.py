@@ -34,12 +34,37 @@ class FoundLoad(NamedTuple):
     """The later candidates that exist too, for which the loader would settle."""
 
 
+class StartedService(NamedTuple):
+    """A service that init starts during the boot or on demand."""
+
+    name: str
+    path: str
+    """The real path of its executable."""
+    script: str
+    started_by: str = ""
+    """The script that starts it, if that is another one."""
+    is_core: bool = False
+    interfaces: tuple[str, ...] = ()
+    """For a lazy service, its `interface` lines."""
+
+
+class DeclaredHal(NamedTuple):
+    """An instance of a manifest, for which the image has code."""
+
+    name: str
+    manifest: str
+    provider: str
+    """The executable of its service, or its passthrough library."""
+
+
 class RuntimeLoads(NamedTuple):
-    """The run-time loads of an image that have something to lose."""
+    """The run-time loads, services and HALs of an image that have something to lose."""
 
     found: Sequence[FoundLoad] = ()
     hal_services: Mapping[str, str] = {}
     """The executable that serves each binderized HAL of the manifest, by package."""
+    services: Sequence[StartedService] = ()
+    hals: Sequence[DeclaredHal] = ()
 
 
 def sorted_loads(loads: Iterable[FoundLoad]) -> tuple[FoundLoad, ...]:

@@ -43,6 +43,8 @@ class Baseline(NamedTuple):
     """It is None in a baseline of format 1, which was written before run-time loads were followed."""
     checks: frozenset[str] = ALL_CHECKS
     """What the release that wrote the baseline looked for."""
+    prebuilts: frozenset[str] = frozenset()
+    """For a blob tree or a device tree, the device paths of its prebuilt libraries."""
 
 
 def baseline_of(findings: Iterable[Finding], roots: Iterable[Root], loads: RuntimeLoads | None = None) -> Baseline:

@@ -40,6 +40,8 @@ class EarlierView:
 
     def may_predate(self, loss: Finding, same_cause: Sequence[Finding]) -> bool:
         """Tell whether the load may have failed all along: its file is there, and only later rules object to it."""
+        if self._later.has_later_rule(loss):
+            return True
         return loss.subject in self._files and bool(same_cause) and all(map(self._later.has_later_rule, same_cause))
 
     def notice(self, unguarded: Sequence[str]) -> Notice:

@@ -7,7 +7,7 @@ import os
 from collections.abc import Iterable
 from typing import Any
 
-from nsresolve.analysis.findings.load_records import FoundLoad, LoadId, RuntimeLoads
+from nsresolve.analysis.findings.load_records import DeclaredHal, FoundLoad, LoadId, RuntimeLoads, StartedService
 from nsresolve.analysis.findings.model import Severity
 from nsresolve.analysis.gate.baseline import Baseline, Extent
 from nsresolve.analysis.gate.baseline_checks import CHECKS_OF_FORMAT
@@ -21,16 +21,18 @@ MAX_SIZE = 512 << 20
 _KEYS = {
     1: ("version", "findings"),
     2: ("version", "findings", "hal_services", "loads"),
-    3: ("version", "checks", "findings", "hal_services", "loads"),
+    3: ("version", "checks", "findings", "prebuilts", "hal_services", "services", "hals", "loads"),
 }
 _LISTS_IN_FINDING = ("files", "roots", "applies_to")
-_REQUIRED_IN_LOAD = ("subject", "arch", "namespace", "path")
-_TYPES_IN_LOAD: dict[str, type] = {
-    **dict.fromkeys((*_REQUIRED_IN_LOAD, "caller", "name", "known_from"), str),
-    "guess": bool,
-    "links": bool,
-    "fallbacks": list,
+_RECORDS: dict[str, tuple[tuple[str, ...], dict[str, type]]] = {
+    "services": (("name", "path", "script"), {"started_by": str, "core": bool, "interfaces": list}),
+    "hals": (DeclaredHal._fields, {}),
+    "loads": (
+        ("subject", "arch", "namespace", "path"),
+        {"caller": str, "name": str, "known_from": str, "guess": bool, "links": bool, "fallbacks": list},
+    ),
 }
+"""For each list of records, the keys that a record must have, which hold text, and the types of the others."""
 _TYPE_NAMES = {str: "text", bool: "true or false", list: "a list of paths"}
 
 
@@ -45,13 +47,26 @@ def baseline_text(baseline: Baseline) -> str:
         "version": FORMAT_VERSION,
         "checks": sorted(baseline.checks),
         "findings": findings,
+        **({"prebuilts": sorted(baseline.prebuilts)} if baseline.prebuilts else {}),
         "hal_services": loads.hal_services,
     }
-    head = json.dumps(document, indent=2)
-    lines = ",".join(f"\n    {json.dumps(_load_entry(load))}" for load in loads.found)
-    text = head.removesuffix("\n}") + f',\n  "loads": [{lines}\n  ]\n}}\n'
+    text = json.dumps(document, indent=2).removesuffix("\n}")
+    text += _list_text("services", map(_service_entry, loads.services))
+    text += _list_text("hals", (hal._asdict() for hal in loads.hals))
+    text += _list_text("loads", map(_load_entry, loads.found)) + "\n}\n"
     check_size(len(text), "the new baseline", MAX_SIZE, "fix the findings that break the most files first")
     return text
+
+
+def _list_text(key: str, records: Iterable[dict[str, object]]) -> str:
+    lines = ",".join(f"\n    {json.dumps(record)}" for record in records)
+    return f',\n  "{key}": [{lines}\n  ]'
+
+
+def _service_entry(service: StartedService) -> dict[str, object]:
+    optional = {"started_by": service.started_by, "core": service.is_core, "interfaces": service.interfaces}
+    entry: dict[str, object] = {"name": service.name, "path": service.path, "script": service.script}
+    return entry | {key: value for key, value in optional.items() if value}
 
 
 def _load_entry(load: FoundLoad) -> dict[str, object]:
@@ -110,7 +125,10 @@ def _baseline(document: Any) -> Baseline:
         raise ValueError('"findings" must be an object')
     findings = {name: _extent(entry, f'"{name}"') for name, entry in document["findings"].items()}
     checks = CHECKS_OF_FORMAT.get(version) or _checks(document.get("checks"))
-    return Baseline(findings, _runtime_loads(document) if version > 1 else None, checks)
+    prebuilts = document.get("prebuilts", [])
+    if not isinstance(prebuilts, list) or not _are_texts(prebuilts):
+        raise ValueError('"prebuilts" must be a list of paths')
+    return Baseline(findings, _runtime_loads(document) if version > 1 else None, checks, frozenset(prebuilts))
 
 
 def _checks(names: Any) -> frozenset[str]:
@@ -123,25 +141,39 @@ def _checks(names: Any) -> frozenset[str]:
 
 
 def _runtime_loads(document: dict[str, Any]) -> RuntimeLoads:
-    loads, services = document.get("loads"), document.get("hal_services")
-    if not isinstance(loads, list):
-        raise ValueError('"loads" must be a list')
+    loads, services = tuple(map(_load, _records(document, "loads"))), document.get("hal_services")
     if not isinstance(services, dict) or not _are_texts(services.values()):
         raise ValueError('"hal_services" must be an object whose values are paths')
-    return RuntimeLoads(tuple(_load(entry, f"load {number}") for number, entry in enumerate(loads, 1)), services)
+    started = tuple(map(_service, _records(document, "services")))
+    return RuntimeLoads(loads, services, started, tuple(DeclaredHal(**each) for each in _records(document, "hals")))
 
 
-def _load(entry: Any, label: str) -> FoundLoad:
-    if not isinstance(entry, dict):
-        raise ValueError(f"{label} must be an object")
-    _check_keys(entry, tuple(_TYPES_IN_LOAD), label)
-    for key in _REQUIRED_IN_LOAD:
-        if key not in entry:
-            raise ValueError(f'{label} has no "{key}"')
-    for key, value in entry.items():
-        expected = _TYPES_IN_LOAD[key]
-        if not isinstance(value, expected) or (isinstance(value, list) and not _are_texts(value)):
-            raise ValueError(f'"{key}" of {label} must be {_TYPE_NAMES[expected]}')
+def _records(document: dict[str, Any], key: str) -> list[dict[str, Any]]:
+    """Return the objects of one list, with their keys and types checked."""
+    entries = document.get(key, None if key == "loads" else [])
+    if not isinstance(entries, list):
+        raise ValueError(f'"{key}" must be a list')
+    required, optional = _RECORDS[key]
+    types = dict.fromkeys(required, str) | optional
+    for number, entry in enumerate(entries, 1):
+        label = f"{key.removesuffix('s')} {number}"
+        if not isinstance(entry, dict):
+            raise ValueError(f"{label} must be an object")
+        _check_keys(entry, tuple(types), label)
+        if lacking := [name for name in required if name not in entry]:
+            raise ValueError(f'{label} has no "{lacking[0]}"')
+        for name, value in entry.items():
+            if not isinstance(value, types[name]) or (isinstance(value, list) and not _are_texts(value)):
+                raise ValueError(f'"{name}" of {label} must be {_TYPE_NAMES[types[name]]}')
+    return entries
+
+
+def _service(entry: dict[str, Any]) -> StartedService:
+    optional = entry.get("started_by", ""), entry.get("core", False), tuple(entry.get("interfaces", ()))
+    return StartedService(entry["name"], entry["path"], entry["script"], *optional)
+
+
+def _load(entry: dict[str, Any]) -> FoundLoad:
     return FoundLoad(
         LoadId(entry.get("caller", ""), entry["subject"], entry["arch"], entry["namespace"]),
         entry.get("name") or entry["subject"],

@@ -10,19 +10,22 @@ from nsresolve.analysis.findings.merging import merged
 from nsresolve.analysis.findings.model import Finding, Rule, Severity
 from nsresolve.analysis.findings.roots import question_of
 from nsresolve.analysis.findings.runtime_roots import steps_of
+from nsresolve.analysis.gate.lost_services import lost_declarations, lost_services
 from nsresolve.analysis.rules.services import missing_service
 from nsresolve.linker import basename
 from nsresolve.runtime.loadmap.openings import Opening, best_first
 
 
 def lost_loads(before: RuntimeLoads, now: LoadIndex) -> list[Finding]:
-    """Return one finding for each file that is no longer opened. Its subject is the path that the file had."""
+    """Return a finding for each file that is no longer opened, and for each service or HAL that is lost."""
     comparison = _Comparison(now)
     findings = filter(None, map(comparison.loss_of, before.found))
-    return list(merged([*findings, *_lost_services(before, now)]))
+    unserved = list(_unserved_hals(before, now))
+    services = lost_services(before, now, reported={path for each in unserved for path in each.affected})
+    return list(merged([*findings, *unserved, *services, *lost_declarations(before, now)]))
 
 
-def _lost_services(before: RuntimeLoads, now: LoadIndex) -> Iterator[Finding]:
+def _unserved_hals(before: RuntimeLoads, now: LoadIndex) -> Iterator[Finding]:
     for package, executable in before.hal_services.items():
         if package in now.unserved:
             yield missing_service(now.unserved[package], served_before=executable)

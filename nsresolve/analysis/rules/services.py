@@ -5,32 +5,41 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from nsresolve.analysis.findings.model import Finding, Rule, Severity
+from nsresolve.analysis.findings.model import Check, Finding, Rule, Severity
 from nsresolve.analysis.rules.audited_device import AuditedDevice
 from nsresolve.device.init import Service, Start
-from nsresolve.device.vintf import Hal
 from nsresolve.linker import Image
-from nsresolve.runtime.file_roles import is_vendor_file
 from nsresolve.runtime.loaders import HalService
 from nsresolve.runtime.loadmap.programs import BrokenProgram, MissingFile, ProgramFlaw
+from nsresolve.runtime.registration import CORE_HALS
+from nsresolve.runtime.service_roles import is_core
 
-# The system does not finish its boot without these, although they are not in init's class `core`.
-_CORE_SERVICES = ("zygote", "zygote_secondary", "netd", "installd", "cameraserver", "media", "keystore", "keystore2")
-_CORE_HALS = tuple(
-    f"android.hardware.{name}"
-    for name in ("audio", "audio.core", "graphics.allocator", "graphics.composer", "keymaster", "security.keymint")
-)
 _FLAWS = {
     ProgramFlaw.CUT_SHORT: "a truncated or corrupt ELF file",
     ProgramFlaw.BLANK: "an empty file or a file of zeros",
     ProgramFlaw.TEXT: "a text file without a #! line",
     ProgramFlaw.OTHER_FORMAT: "a file that is neither ELF nor a script",
+    ProgramFlaw.NO_EXECUTE_BIT: "a file without an execute bit",
 }
 
 
 def broken_programs(device: AuditedDevice) -> Iterator[Finding]:
     """Yield a finding for each program that the kernel refuses."""
-    return map(broken_program, device.load_map.broken_programs)
+    programs = device.load_map.broken_programs
+    return (broken_program(each) for each in programs if each.flaw is not ProgramFlaw.NO_EXECUTE_BIT)
+
+
+def programs_without_execute_bit(device: AuditedDevice) -> Iterator[Finding]:
+    """Yield a finding for each program of a service whose mode lets nobody run it."""
+    for program in device.load_map.broken_programs:
+        if program.flaw is ProgramFlaw.NO_EXECUTE_BIT and program.service:
+            importance = why_needed(device.image, program.service, device.hals)
+            yield replace(
+                broken_program(program),
+                rule=Rule.NOT_EXECUTABLE,
+                severity=Severity.ERROR if importance else Severity.WARNING,
+                hints=tuple(filter(None, [importance])),
+            )
 
 
 def missing_executables(device: AuditedDevice) -> Iterator[Finding]:
@@ -49,7 +58,7 @@ def hals_without_service(device: AuditedDevice) -> Iterator[Finding]:
     for each in device.hals:
         is_certain = each.hal.certain and not each.is_served and not each.is_unknown
         if is_certain and not any(service in reported for service in each.services):
-            yield missing_service(each.hal, each.services)
+            yield missing_service(each)
 
 
 def missing_file_message(missing: MissingFile) -> str:
@@ -73,7 +82,9 @@ def _missing_file(device: AuditedDevice, missing: MissingFile) -> Finding:
     image, unserved = device.image, [each for each in device.hals if not each.is_served]
     service, subject, message = missing.service, missing.path, missing_file_message(missing)
     rule = Rule.MISSING_INTERPRETER if missing.is_interpreter else Rule.MISSING_EXECUTABLE
-    importance = _importance(image, missing, unserved)
+    importance = why_needed(image, service, unserved)
+    if not importance and missing.is_interpreter and service.order is not None and service.start is not Start.EXEC:
+        importance = "The executable is in the image and the boot starts it, so this is not a stale entry."
     if module := image.device.missing_apex(missing.path):
         rule, subject = Rule.MISSING_APEX, module
     return Finding(
@@ -92,36 +103,32 @@ def _missing_file(device: AuditedDevice, missing: MissingFile) -> Finding:
     )
 
 
-def _importance(image: Image, missing: MissingFile, unserved: Sequence[HalService]) -> str | None:
+def why_needed(image: Image, service: Service, hals: Sequence[HalService]) -> str | None:
     """Say why the device cannot do without the service. Working phones have many stale services that are not needed."""
-    service = missing.service
-    for each in unserved:
-        if service in each.services and each.hal.certain and _may_run(service):
+    for each in hals:
+        if service in each.services and each.hal.certain and service.runs:
             return f"It serves {each.hal.name}, which the manifest declares ({each.hal.origin})."
-    if service.order is None or service.start is Start.EXEC:
+    if not is_core(image, service):
         return None
     if service.critical:
         return "The service is critical, so init reboots the device when it keeps failing."
-    is_platforms = not is_vendor_file(image, service.origin.file) and not is_vendor_file(image, service.path)
-    if is_platforms and ("core" in service.classes or service.name in _CORE_SERVICES):
-        return "The service belongs to the platform's core."
-    if missing.is_interpreter:
-        return "The executable is in the image and the boot starts it, so this is not a stale entry."
-    return None
+    return "The service belongs to the platform's core."
 
 
-def _may_run(service: Service) -> bool:
-    return service.order is not None or service.start is Start.ON_DEMAND
-
-
-def missing_service(hal: Hal, services: Sequence[Service] = (), served_before: str | None = None) -> Finding:
+def missing_service(unserved: HalService, served_before: str | None = None) -> Finding:
     """Describe a HAL that has no service. `served_before` is the executable that served it in an earlier build."""
-    hints = [f"{service.origin}: {service.reason}" for service in services]
+    hal = unserved.hal
+    hints = [f"{service.origin}: {service.reason}" for service in unserved.services]
     if served_before:
         hints.insert(0, f"{served_before} served it before.")
     # Working phones have stale entries in their manifests, and an app can serve a HAL where no scan of code sees it.
-    is_error = served_before is not None or hal.package in _CORE_HALS
-    if is_error:
+    is_error = served_before is not None or (hal.package in CORE_HALS and not unserved.is_never_started)
+    problem = "no init service is known to serve it"
+    if unserved.is_never_started:
+        problem = "its service is disabled, and nothing starts it"
+        line = hal.interface_line.replace("/", " ", 1)
+        hints.append(f"Unless a program starts the service, add the line `interface {line}` to it.")
+    elif is_error:
         hints.append("Its clients wait for it without end. Add its service, or take it out of the manifest.")
     else:
         hints.append("Unless an app serves it, add its service or take it out of the manifest.")
@@ -129,9 +136,10 @@ def missing_service(hal: Hal, services: Sequence[Service] = (), served_before: s
         Rule.MISSING_HAL_SERVICE,
         Severity.ERROR if is_error else Severity.WARNING,
         hal.package,
-        f"{hal.name} is in the manifest ({hal.origin}), but no init service is known to serve it",
+        f"{hal.name} is in the manifest ({hal.origin}), but {problem}",
         affected=(served_before,) if served_before else (),
         files=(hal.origin.file,),
         hints=tuple(hints),
         line=hal.origin.line,
+        check=Check.HAL_SERVICE_START if unserved.is_never_started else None,
     )

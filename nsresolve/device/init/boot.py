@@ -12,6 +12,7 @@ from nsresolve.config.model import Origin
 from nsresolve.device.init.definition import ServiceDefinition
 from nsresolve.device.init.model import Boot, Service, Start, Variable
 from nsresolve.device.init.parser import Scripts
+from nsresolve.device.init.placements import Placements
 from nsresolve.device.init.queue import Queue, exec_definition, service_control
 from nsresolve.device.init.rules import InitRules, init_rules
 from nsresolve.device.init.sources import first_properties, read_boot_scripts
@@ -41,6 +42,8 @@ def play_boot(
         service = _service(definition, _Reason(start, text, command.origin), exports)
         services.append(service._replace(arguments=arguments, stage=stage, order=order))
     services += [_service(each, reason, queue.exports) for each, reason in _not_started(scripts, queue, rules)]
+    placements = Placements(fs, scripts.placements, values)
+    services = [_with_placed_program(service, placements, notices) for service in services]
     if queue.relied_on and scripts.files:
         assumed = ", ".join(f"{name}={value}" for name, value in queue.relied_on.items())
         notices.add("init-normal-boot", f"the boot order assumes what a normal boot sets: {assumed}")
@@ -66,6 +69,17 @@ def _service(definition: ServiceDefinition, reason: _Reason, exports: Mapping[st
         oneshot="oneshot" in definition.flags,
         seclabel=definition.seclabel,
     )
+
+
+def _with_placed_program(service: Service, placements: Placements, notices: Notices) -> Service:
+    found = placements.follow(service.path)
+    if found is None:
+        return service
+    path, placement = found
+    if placement.command != "symlink":  # the linker chooses the section by the real path
+        message = f"{placement.origin}: init puts {path} at {service.path}; the program was checked at its first place"
+        notices.add("init-placed-program", message)
+    return service._replace(path=path)
 
 
 def _not_started(scripts: Scripts, queue: Queue, rules: InitRules) -> Iterator[tuple[ServiceDefinition, _Reason]]:

@@ -37,7 +37,7 @@ class Service(NamedTuple):
     name: str
     """For an `exec` command, this is `exec` and the name of the program. Such names can repeat."""
     path: str
-    """The path that init runs. It can lead through a symlink."""
+    """The path that init runs. It can lead through a symlink. For a file that init puts in place, it is the source."""
     arguments: tuple[str, ...]
     origin: Origin
     classes: tuple[str, ...]
@@ -64,6 +64,11 @@ class Service(NamedTuple):
     def can_start(self) -> bool:
         """Whether init accepts the service, so that a script or a program can start it."""
         return self.start is not Start.REJECTED
+
+    @property
+    def runs(self) -> bool:
+        """Whether init starts the service during a normal boot or on demand."""
+        return self.order is not None or self.start is Start.ON_DEMAND
 
 
 class Ignored(NamedTuple):

@@ -58,6 +58,8 @@ class Scripts:
         self.rejected: list[tuple[ServiceDefinition, str]] = []
         """The services that init refuses, each with the reason."""
         self.actions: list[Action] = []
+        self.placements: list[tuple[Action, ActionCommand]] = []
+        """The commands that make a file appear at another path."""
         self.ignored: dict[Ignored, None] = {}
         self.files: dict[str, None] = {}
         self.interfaces: dict[str, ServiceDefinition] = {}
@@ -96,6 +98,8 @@ class Scripts:
                         section = self._open(words, Origin(file, line), from_vendor, imports)
                     elif isinstance(section, ServiceDefinition):
                         self._add_option(section, words, Origin(file, line))
+                    elif section is not None and words[0] in ("copy", "symlink", "mount"):
+                        self.placements.append((section, ActionCommand(words, Origin(file, line))))
                     elif section is not None and check_syntax(words, COMMANDS, self._rules.api):
                         section.commands.append(ActionCommand(words, Origin(file, line)))
                 except ScriptError as error:

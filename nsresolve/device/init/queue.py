@@ -57,6 +57,8 @@ def exec_definition(words: Sequence[str], origin: Origin) -> ServiceDefinition |
         return None
     definition = ServiceDefinition(f"exec {command[0].rpartition('/')[2]}", command, origin, from_vendor=False)
     definition.classes = ()
+    if "--" in words and words[1] not in ("--", "-"):
+        definition.seclabel = words[1]
     return definition
 
 

@@ -11,7 +11,7 @@ MAX_EXPANSION = 8192  # properties that double each other would otherwise fill t
 # Nothing has to match after these repetitions, so they never backtrack and the time stays linear.
 _WORD = r'(?:[^ \t\r\n"\\]+|"[^"]*"|\\\r?\n[ \t]*|\\.?)+'
 # Most lines of a script are commands on files, which cannot start anything. This pattern skips the simple ones.
-_FILLER = r'(?:[ \t\r\n]+|#[^\n]*|(?:write|chmod|chown|mkdir|symlink|rm|group|socket) [^\n"\\]*\n)*'
+_FILLER = r'(?:[ \t\r\n]+|#[^\n]*|(?:write|chmod|chown|mkdir|rm|group|socket) [^\n"\\]*\n)*'
 _STATEMENT = re.compile(rf"{_FILLER}((?:(?!#){_WORD}[ \t\r]*)*)", re.DOTALL)
 _WORDS = re.compile(_WORD, re.DOTALL)
 _QUOTING = re.compile(r'"([^"]*)"|\\\r?\n[ \t]*|\\(.?)', re.DOTALL)

@@ -1,6 +1,24 @@
-"""The device's VINTF manifest: the HALs that the vendor declares."""
+"""The VINTF manifests: the HALs that the vendor and the framework declare."""
 
-from nsresolve.device.vintf.manifest import read_framework_manifest, read_manifest
+from nsresolve.device.vintf.manifest import (
+    device_parts,
+    framework_parts,
+    read_framework_manifest,
+    read_manifest,
+    read_parts,
+)
 from nsresolve.device.vintf.model import Hal, HalFormat, Transport
+from nsresolve.device.vintf.validity import ManifestFlaw, manifest_flaws
 
-__all__ = ["Hal", "HalFormat", "Transport", "read_framework_manifest", "read_manifest"]
+__all__ = [
+    "Hal",
+    "HalFormat",
+    "ManifestFlaw",
+    "Transport",
+    "device_parts",
+    "framework_parts",
+    "manifest_flaws",
+    "read_framework_manifest",
+    "read_manifest",
+    "read_parts",
+]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import islice, product
 from typing import NamedTuple
 
@@ -16,72 +16,106 @@ from nsresolve.device.xml_files import Element, read_xml
 from nsresolve.storage.filesystem import FileSystem
 
 _FQNAME = re.compile(r"(?:@(?P<version>\d+\.\d+)(?:::)?)?(?P<interface>\w*)/(?P<instance>.+)")
+_SKU_FILE = re.compile(r"manifest_.+\.xml")
 _TRANSPORTS = {"passthrough": Transport.PASSTHROUGH, "inet": Transport.INET}
 _BITS = {"32": (32,), "64": (64,), "32+64": (32, 64)}
 _MAX_INSTANCES = 200
 """Of one `<hal>` element, whose versions and instances multiply."""
 
 
+class ManifestPart(NamedTuple):
+    """What one partition adds to a manifest: one main file, and then its fragments."""
+
+    choices: tuple[str | None, ...]
+    """The main file, or None for none. There are several if the image does not say which SKU the device is."""
+    fragments: tuple[str, ...] = ()
+    uncertain: tuple[str, ...] = ()
+    """Those of `choices` that count for one SKU alone."""
+
+    @property
+    def main_files(self) -> list[str]:
+        return list(filter(None, self.choices))
+
+    def files(self) -> list[tuple[str, bool]]:
+        """Return each file in the order of merging, and whether the device is certain to read it."""
+        return [(path, path not in self.uncertain) for path in (*self.main_files, *self.fragments)]
+
+
 def read_manifest(
     fs: FileSystem, properties: Mapping[str, str], apexes: Iterable[ApexModule], notices: Notices
 ) -> tuple[Hal, ...]:
     """Return the HALs of the vendor's and the ODM's manifests and fragments, those of their APEXes included."""
-    return _read_files(fs, _manifest_files(fs, properties, tuple(apexes)), notices)
+    return read_parts(fs, device_parts(fs, properties, tuple(apexes)), notices)[0]
 
 
 def read_framework_manifest(fs: FileSystem, notices: Notices) -> tuple[Hal, ...]:
     """Return the HALs that the platform's main manifest declares."""
-    path = next(filter(fs.file, ["/system/etc/vintf/manifest.xml"]), "/system/manifest.xml")
-    return _read_files(fs, [(path, True)], notices)
+    return read_parts(fs, [ManifestPart(framework_parts(fs, ())[0].choices)], notices)[0]
 
 
-def _read_files(fs: FileSystem, files: Iterable[tuple[str, bool]], notices: Notices) -> tuple[Hal, ...]:
+def read_parts(fs: FileSystem, parts: Iterable[ManifestPart], notices: Notices) -> tuple[tuple[Hal, ...], bool]:
+    """Return the HALs that any SKU declares, and whether nothing had to be skipped."""
     by_package: dict[tuple[HalFormat, str], list[Hal]] = {}
-    for path, certain in files:
-        root = read_xml(fs, path, notices)
+    skipped = Notices()
+    for path, certain in (each for part in parts for each in part.files()):
+        root = read_xml(fs, path, skipped)
         if root is None:
             continue
         if root.tag != "manifest":
-            report_unreadable(notices, path, "its root element is not <manifest>")
+            report_unreadable(skipped, path, "its root element is not <manifest>")
             continue
-        for declaration in limited(_declarations(root, path, certain, notices), path, notices):
+        for declaration in limited(_declarations(root, path, certain, skipped), path, skipped):
             _merge(by_package.setdefault((declaration.format, declaration.package), []), declaration)
-    return tuple(hal for hals in by_package.values() for hal in hals)
+    for notice in skipped:
+        notices.add(notice.code, notice.message)
+    return tuple(hal for hals in by_package.values() for hal in hals), not any(skipped)
 
 
-def _manifest_files(
-    fs: FileSystem, properties: Mapping[str, str], apexes: tuple[ApexModule, ...]
-) -> Iterator[tuple[str, bool]]:
-    """Yield each file in the order of merging, and whether the device is certain to read it."""
-    found = False
+def device_parts(fs: FileSystem, properties: Mapping[str, str], apexes: Sequence[ApexModule]) -> list[ManifestPart]:
+    """Return the vendor's part of the device manifest, and the ODM's."""
+    parts = []
     for partition, folders, sku_property in (
         ("vendor", ("/vendor/etc/vintf",), "ro.boot.product.vendor.sku"),
         ("odm", ("/odm/etc/vintf", "/odm/etc"), "ro.boot.product.hardware.sku"),
     ):
-        main = _main_files(fs, folders, properties.get(sku_property))
-        found = found or bool(main)
-        yield from main
-        fragment_folders = [f"/{partition}/etc/vintf/manifest"]
-        fragment_folders += [f"{module.mount_point}/etc/vintf" for module in apexes if module.partition == partition]
-        for folder in fragment_folders:
-            yield from ((f"{folder}/{name}", True) for name in sorted(fs.children(folder)))
-    if not found:
-        yield "/vendor/manifest.xml", True
+        choices = _main_files(fs, folders, properties.get(sku_property))
+        uncertain = tuple(filter(None, choices[1:]))
+        if partition == "vendor" and any(choices):  # the device needs one of them
+            choices = tuple(filter(None, choices))
+        modules = [f"{module.mount_point}/etc/vintf" for module in apexes if module.partition == partition]
+        parts.append(ManifestPart(choices, _files_in(fs, [f"/{partition}/etc/vintf/manifest", *modules]), uncertain))
+    if not any(part.main_files for part in parts) and fs.file("/vendor/manifest.xml"):
+        parts[0] = parts[0]._replace(choices=("/vendor/manifest.xml",))
+    return parts
 
 
-def _main_files(fs: FileSystem, folders: Iterable[str], sku: str | None) -> list[tuple[str, bool]]:
+def framework_parts(fs: FileSystem, apexes: Sequence[ApexModule]) -> list[ManifestPart]:
+    """Return the parts of the framework manifest. The last one holds the fragments of the platform's modules."""
+    parts = []
+    for partition in ("system", "product", "system_ext"):
+        mains = [f"/{partition}/etc/vintf/manifest.xml", *(["/system/manifest.xml"] if partition == "system" else [])]
+        main = next(filter(fs.file, mains), None)
+        parts.append(ManifestPart((main,), _files_in(fs, [f"/{partition}/etc/vintf/manifest"])))
+    modules = [f"{module.mount_point}/etc/vintf" for module in apexes if module.partition not in ("vendor", "odm")]
+    return [*parts, ManifestPart((None,), _files_in(fs, modules))]
+
+
+def _files_in(fs: FileSystem, folders: Iterable[str]) -> tuple[str, ...]:
+    paths = (f"{folder}/{name}" for folder in folders for name in sorted(fs.children(folder)))
+    return tuple(filter(fs.file, paths))
+
+
+def _main_files(fs: FileSystem, folders: Iterable[str], sku: str | None) -> tuple[str | None, ...]:
+    """The first is the file of a device without a SKU."""
     for folder in folders:
         if sku and fs.file(f"{folder}/manifest_{sku}.xml"):
-            return [(f"{folder}/manifest_{sku}.xml", True)]
-        files = []
-        if fs.file(f"{folder}/manifest.xml"):
-            files.append((f"{folder}/manifest.xml", True))
+            return (f"{folder}/manifest_{sku}.xml",)
+        files = [f"{folder}/manifest.xml" if fs.file(f"{folder}/manifest.xml") else None]
         if not sku:  # the bootloader sets it, so any of these may be the one
-            names = (name for name in sorted(fs.children(folder)) if re.fullmatch(r"manifest_.+\.xml", name))
-            files += [(f"{folder}/{name}", False) for name in names]
-        if files:
-            return files
-    return []
+            files += [f"{folder}/{name}" for name in sorted(fs.children(folder)) if _SKU_FILE.fullmatch(name)]
+        if any(files):
+            return tuple(files)
+    return (None,)
 
 
 class _Declaration(NamedTuple):

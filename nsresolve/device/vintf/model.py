@@ -56,3 +56,13 @@ class Hal(NamedTuple):
         if self.format is HalFormat.AIDL:
             return ".".join(filter(None, (self.package, self.interface)))
         return "::".join(filter(None, (f"{self.package}@{self.version}", self.interface)))
+
+    @property
+    def instance_name(self) -> str:
+        """The name under which a service registers the instance."""
+        return f"{self.name}/{self.instance}"
+
+    @property
+    def interface_line(self) -> str:
+        """The instance as it is in `Service.interfaces`."""
+        return f"aidl/{self.instance_name}" if self.format is HalFormat.AIDL else self.instance_name

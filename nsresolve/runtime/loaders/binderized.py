@@ -13,6 +13,7 @@ from nsresolve.runtime.file_roles import is_vendor_file
 from nsresolve.runtime.loaders.caller import manifest_of
 from nsresolve.runtime.loaders.hosts import linker_of
 from nsresolve.runtime.loaders.model import HostLoads, Role, Source
+from nsresolve.runtime.registration import named_package
 from nsresolve.runtime.services import boot_of
 
 _INTERFACE_LIBRARY = re.compile(r"(.+)@\d+\.\d+(?:_vendor)?\.so")
@@ -29,6 +30,8 @@ class HalService(NamedTuple):
     """Whether each instance has a service that init can start, and whose executable exists."""
     is_unknown: bool = False
     """Whether it is not seen to be served, but the image lacks code that may serve it."""
+    is_never_started: bool = False
+    """Whether it would be served if something started a disabled service."""
 
 
 class _Server(NamedTuple):
@@ -36,6 +39,8 @@ class _Server(NamedTuple):
     instances: frozenset[str]
     """Those of one package that its `interface` lines name. Without such lines it may register any."""
     can_run: bool
+    is_dormant: bool
+    """Whether it is disabled, and neither a script nor an `interface` line starts it."""
 
     def serves(self, hal: Hal) -> bool:
         return self.can_run and (not self.instances or not hal.instance or hal.instance in self.instances)
@@ -59,9 +64,11 @@ def hal_services(image: Image, followed: Iterable[HostLoads]) -> list[HalService
         own = servers.get(package, [])
         counted = [hal for hal in hals if hal.certain] or hals
         unserved = [hal for hal in counted if not any(server.serves(hal) for server in own)]
+        dormant = [hal for hal in counted if all(server.is_dormant for server in own if server.serves(hal))]
+        is_never_started, unserved = bool(dormant) and not unserved, unserved or dormant
         is_unknown = bool(unserved) and _may_hide(image, vendors, package)
         services = tuple(server.service for server in own)
-        found.append(HalService((unserved or hals)[0], services, not unserved, is_unknown))
+        found.append(HalService((unserved or hals)[0], services, not unserved, is_unknown, is_never_started))
     return found
 
 
@@ -73,12 +80,15 @@ def _servers(image: Image, followed: Iterable[HostLoads]) -> dict[str, list[_Ser
     for service in boot_of(image).services:
         entry = image.device.fs.file(service.path)
         instances = _stated_instances(service)
-        packages = {re.split(r"@|-|\.service", basename(service.path))[0], *instances}
+        packages = {named_package(service), *instances}
         if entry:
             packages.update(registered.get(entry.path, ()))
         can_run = entry is not None and service.start is not Start.REJECTED
+        # Before `interface` lines came with Android 9, the client started such a service by its name.
+        is_dormant = service.start is Start.DISABLED and image.device.release.api >= 28
         for package in packages:
-            servers.setdefault(package, []).append(_Server(service, frozenset(instances.get(package, ())), can_run))
+            server = _Server(service, frozenset(instances.get(package, ())), can_run, is_dormant)
+            servers.setdefault(package, []).append(server)
     return servers
 
 

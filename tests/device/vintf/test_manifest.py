@@ -135,3 +135,11 @@ def test_a_damaged_manifest_is_read_or_gives_a_notice(seed):
             data[rng.randrange(len(data))] = rng.choice(b'<>&"/\0\xff\n')
         hals, notices = read_everything(bytes(data))
         assert hals or notices or b"<hal>" not in data or b"<fqname>@1.0::I/" not in data
+
+
+def test_the_file_of_an_uncertain_sku_overrides_nothing(treble):
+    declare(treble, MANIFEST, "a", "b")
+    newer = hidl_hal("a@1.2::I").replace("<hal>", '<hal override="true">')
+    treble.write("/odm/etc/vintf/manifest_x.xml", manifest(newer, '<hal override="true"><name>b</name></hal>'))
+    assert [hal.name for hal in read(treble)[0] if hal.certain] == ["a@1.0::I", "b@1.0::I"]
+    assert [hal.name for hal in read(treble, ro_boot_product_hardware_sku="x")[0]] == ["a@1.2::I"]
