@@ -59,7 +59,7 @@ def load_id(outcome: LoadOutcome) -> LoadId:
 def _found(fs: FileSystem, files: Set[str], outcomes: Iterable[LoadOutcome]) -> Iterator[FoundLoad]:
     for outcome in outcomes:
         load, path = outcome.load, outcome.path
-        if path is None:
+        if path is None or outcome.is_passed_over:
             continue
         known_from = None
         if load.origin.file != load.caller:
@@ -67,8 +67,8 @@ def _found(fs: FileSystem, files: Set[str], outcomes: Iterable[LoadOutcome]) -> 
             known_from = origin if origin in files else None
         later = load.candidates[load.candidates.index(outcome.name) + 1 :]
         fallbacks = tuple(name for name in later if name.startswith("/") and fs.realpath(name) not in (None, path))
-        is_guess = load.source.is_guess
-        yield FoundLoad(load_id(outcome), outcome.name, path, outcome.loads, known_from, is_guess, fallbacks)
+        is_guess, symbol = load.source.is_guess, outcome.entry_symbol
+        yield FoundLoad(load_id(outcome), outcome.name, path, outcome.links, known_from, is_guess, fallbacks, symbol)
 
 
 def _has_no_service(image: Image, hal: HalService) -> bool:

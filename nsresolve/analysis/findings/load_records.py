@@ -32,6 +32,8 @@ class FoundLoad(NamedTuple):
     is_guess: bool = False
     fallbacks: tuple[str, ...] = ()
     """The later candidates that exist too, for which the loader would settle."""
+    entry_point: str | None = None
+    """The symbol that the loader finds in the file."""
 
 
 class StartedService(NamedTuple):

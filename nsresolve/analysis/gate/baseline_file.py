@@ -29,7 +29,7 @@ _RECORDS: dict[str, tuple[tuple[str, ...], dict[str, type]]] = {
     "hals": (DeclaredHal._fields, {}),
     "loads": (
         ("subject", "arch", "namespace", "path"),
-        {"caller": str, "name": str, "known_from": str, "guess": bool, "links": bool, "fallbacks": list},
+        dict(caller=str, name=str, known_from=str, entry_point=str, guess=bool, links=bool, fallbacks=list),
     ),
 }
 """For each list of records, the keys that a record must have, which hold text, and the types of the others."""
@@ -80,6 +80,7 @@ def _load_entry(load: FoundLoad) -> dict[str, object]:
     if not load.links:
         entry["links"] = False
     optional = {"guess": load.is_guess, "known_from": load.known_from, "fallbacks": load.fallbacks}
+    optional["entry_point"] = load.entry_point
     return entry | {key: value for key, value in optional.items() if value}
 
 
@@ -182,6 +183,7 @@ def _load(entry: dict[str, Any]) -> FoundLoad:
         entry.get("known_from"),
         entry.get("guess", False),
         tuple(entry.get("fallbacks", ())),
+        entry.get("entry_point"),
     )
 
 

@@ -47,6 +47,8 @@ class _Comparison:
     def loss_of(self, was: FoundLoad) -> Finding | None:
         if was.id.caller and was.id.caller not in self._files:
             return None
+        if not was.links and was.path in self._files:  # the load did not work then, so a later candidate is no loss
+            return None
         # A loader can choose the namespace by where it finds the file.
         openings = self._by_id.get(was.id) or self._in_any_namespace.get(was.id._replace(namespace=""))
         if not openings:
@@ -70,13 +72,16 @@ class _Comparison:
         return Finding(Rule.LOST_LOAD, Severity.WARNING, was.path, message, (was.path,), callers, callers)
 
     def _changed(self, was: FoundLoad, openings: Sequence[Opening]) -> Finding:
-        opening = min(openings, key=best_first)
+        opening = min(openings, key=lambda each: (each.outcome.path != was.path, best_first(each)))
         outcome, caller = opening.outcome, opening.opener
         fault, chain = outcome.faults[0] if outcome.faults else (None, ())
         if outcome.path is None:
             message = f"{was.path} is no longer found, and {caller} opens it at run time"
         elif outcome.falls_back_from(was.name) or outcome.name in was.fallbacks:
-            message = f"{was.path} is no longer found, so {caller} opens {outcome.path} in its place"
+            fate = "usable" if was.path in self._files else "found"
+            message = f"{was.path} is no longer {fate}, so {caller} opens {outcome.path} in its place"
+        elif outcome.links:
+            message = f"{outcome.path} no longer exports {was.entry_point}, which {caller} looks up after dlopen"
         else:
             message = f"{outcome.path} no longer loads in {was.id.namespace}, where {caller} opens it at run time"
         is_certain = outcome.declared and outcome.host.runs
@@ -109,7 +114,9 @@ def _is_as_good(opening: Opening, was: FoundLoad) -> bool:
         return False
     if outcome.name in was.fallbacks and was.name not in outcome.load.candidates and not _has_moved(opening, was):
         return False
-    return outcome.loads or not was.links
+    if was.entry_point and not outcome.entry_symbol:
+        return False
+    return outcome.links or not was.links
 
 
 def _has_moved(opening: Opening, was: FoundLoad) -> bool:
