@@ -82,6 +82,11 @@ class Node(ABC):
         return None
 
     @property
+    def mode(self) -> int | None:
+        """The mode that the file has on the device. A folder of the host has none: unpacking and Git change modes."""
+        return None
+
+    @property
     def stamp(self) -> str | None:
         """A text that changes whenever the file's content does, also between runs. It is None if there is none."""
         return None

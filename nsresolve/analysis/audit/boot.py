@@ -8,6 +8,7 @@ from enum import StrEnum
 
 from nsresolve.analysis.findings.model import Root, RootKind, RootStatus
 from nsresolve.analysis.findings.roots import audited, skipped_root
+from nsresolve.analysis.rules.manifests import registration_failure
 from nsresolve.analysis.rules.services import broken_program, missing_file_message
 from nsresolve.device.init import Service
 from nsresolve.linker import Image
@@ -82,6 +83,8 @@ def boot(image: Image, *, jobs: int = 1) -> tuple[BootService, ...]:
         env = environment_of(service)
         root = started.get((path or "", env)) or passed_over.get(path or "")
         status, error = _status(service, path, root, lost.get(service.origin))
+        if status is ServiceStatus.OK and (refusal := registration_failure(image, service)):
+            status, error = ServiceStatus.FAILED, refusal
         origin = str(service.origin)
         described = BootService(
             service.name, service.path, service.stage, service.order, service.reason, origin, status, error

@@ -110,6 +110,26 @@ class Rule(StrEnum):
         "A HAL of the VINTF manifest has no service",
         "Add the service of the HAL, or take the HAL out of the manifest.",
     )
+    UNDECLARED_HAL = (
+        "undeclared-hal",
+        "The VINTF manifest does not declare the HAL of a service",
+        "Declare the HAL in the manifest or in a fragment, or remove its service.",
+    )
+    INVALID_MANIFEST = (
+        "invalid-manifest",
+        "A malformed or conflicting file leaves the device without a VINTF manifest",
+        "Correct the file. If two files declare one HAL, remove one entry, or mark the later one as an override.",
+    )
+    LOST_SERVICE = (
+        "lost-service",
+        "A service that init started no longer starts",
+        "Restore the service's script, or what starts the service. If the loss is intended, write a new baseline.",
+    )
+    NOT_EXECUTABLE = (
+        "not-executable",
+        "An init service's program has no execute bit",
+        "Install the program in a bin folder, or give it the mode 0755 in config.fs.",
+    )
     API_LEVEL = (
         "api-level",
         "A library is built for a newer Android than minSdk",

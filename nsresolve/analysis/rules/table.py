@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 from nsresolve.analysis.findings.model import Finding, Rule
-from nsresolve.analysis.rules import labels, notes, services
+from nsresolve.analysis.rules import labels, manifests, notes, services
 from nsresolve.analysis.rules.audited_device import AuditedDevice
 
 
@@ -35,6 +35,10 @@ RULES = {
     Rule.SHADOWED_COPY: Row(notes.shadowed_copies),
     Rule.LOST_LOAD: Row(),  # the gate compares two builds for it
     Rule.MISSING_HAL_SERVICE: Row(services.hals_without_service),
+    Rule.UNDECLARED_HAL: Row(manifests.undeclared_hals),
+    Rule.INVALID_MANIFEST: Row(manifests.invalid_manifests),
+    Rule.LOST_SERVICE: Row(),  # the gate compares two builds for it
+    Rule.NOT_EXECUTABLE: Row(services.programs_without_execute_bit),
     Rule.API_LEVEL: Row(),
     Rule.ABI_GAP: Row(),
     Rule.INSTALL_REFUSED: Row(),

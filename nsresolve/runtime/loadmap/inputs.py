@@ -12,6 +12,7 @@ from nsresolve.device.device import Device
 from nsresolve.device.platform.stand_in import StandInLibrary
 from nsresolve.linker import ZIP_SEPARATOR, Image, basename, traces
 from nsresolve.runtime.loadmap.scope import Scope
+from nsresolve.runtime.service_roles import execute_bit
 from nsresolve.storage.filesystem import Entry, FileSystem
 from nsresolve.storage.tree import Kind
 
@@ -23,7 +24,7 @@ class Snapshot(NamedTuple):
     """The state of an image's files."""
 
     entries: Mapping[str, str]
-    """For each path, all that can be seen of it without opening it: its kind, its label, the target of a symlink."""
+    """For each path, all that can be seen of it without opening it: its kind, label and execute bit, or its target."""
     contents: Mapping[str, Hashable]
     """The content key of each file. A key that is not text holds in this run alone."""
     structure: str
@@ -96,7 +97,7 @@ def take_snapshot(image: Image, listing: Sequence[Entry], scope: Scope) -> Snaps
             entries[path], contents[path] = f"{node.stamp} {node.exports and sorted(map(repr, node.exports))}", ""
         elif kind is Kind.FILE:
             first = first_paths.setdefault(node.inode, path)  # the linker knows a hard link for the same file
-            entries[path] = f"file {node.label} {'' if first is path else first}"
+            entries[path] = f"file {node.label} {execute_bit(Entry(path, node))} {'' if first is path else first}"
             contents[path] = image.store.content_key(node)
         elif kind is Kind.SYMLINK:
             target = fs.resolve(path)

@@ -18,6 +18,7 @@ from nsresolve.runtime.file_roles import VENDOR_PARTITIONS, has_program_path, pa
 from nsresolve.runtime.library_index import all_files
 from nsresolve.runtime.loaders import architectures_in_use
 from nsresolve.runtime.loadmap.roots import AFTER_BOOT, RootKind, RootRequest, SkippedRoot
+from nsresolve.runtime.service_roles import lacks_execute_bit
 from nsresolve.runtime.services import boot_of, variables_of
 from nsresolve.storage.filesystem import Entry
 from nsresolve.storage.tree import Kind
@@ -47,6 +48,7 @@ class ProgramFlaw(StrEnum):
     TEXT = "text"
     """It is text without a `#!` line."""
     OTHER_FORMAT = "other-format"
+    NO_EXECUTE_BIT = "no-execute-bit"
 
 
 class BrokenProgram(NamedTuple):
@@ -110,6 +112,9 @@ class Programs:
         facts = self._image.facts_of(entry.node)
         if entry.path.startswith(GUEST_APEX) and not services and not basename(entry.path).startswith(_RUN_ON_HOST):
             self._skip(entry, services, "a program of a guest VM")
+        elif services and lacks_execute_bit(self._image, entry):
+            self._skip(entry, services, "it has no execute bit")
+            self.broken.append(BrokenProgram(entry.path, ProgramFlaw.NO_EXECUTE_BIT, services[0]))
         elif (layout := facts.layout).header is None:
             self._add_headerless(entry, layout, services)
         elif reason := self._reason_to_skip(entry, layout, services):

@@ -143,6 +143,10 @@ class ImageNode(Node):
         return device_text(value.partition(b"\0")[0]) if value else None
 
     @property
+    def mode(self) -> int:
+        return self._inode().mode
+
+    @property
     def stamp(self) -> str | None:
         return stamp_within(self._image.stamp, f"inode:{self._number}")
 

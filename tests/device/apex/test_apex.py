@@ -93,6 +93,14 @@ def test_property_picks_the_form(dump, updatable, form):
     assert notice_codes(device) == []
 
 
+@pytest.mark.parametrize(("api", "form"), [(34, "flattened"), (35, "packaged")])
+def test_the_packaged_form_wins_from_android_15_whatever_the_property_says(tmp_path, api, form):
+    dump = clean_dump(tmp_path, api)
+    dump.apex("com.a", "system_ext")
+    dump.write("/system/apex/com.a.apex", zip_archive(package("com.a")))
+    assert module(device_from_paths([dump.root], props={"ro.apex.updatable": "false"}), "com.a").form == form
+
+
 def test_multi_install(dump):
     for name in ("one", "two"):
         dump.write(f"/vendor/apex/{name}.apex", zip_archive(package("com.a")))

@@ -117,6 +117,10 @@ class AdbNode(Node):
         return self._label
 
     @property
+    def mode(self) -> int:
+        return self._status.mode
+
+    @property
     def stamp(self) -> str | None:
         # Every file of a flashed partition has the same date, but flashing takes a reboot, which changes the boot ID.
         # A file that was pushed a moment ago could be pushed again within the same second.
