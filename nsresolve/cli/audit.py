@@ -50,7 +50,7 @@ def command(
     for path in options.image or ():
         if is_package_path(path):
             raise InputError(f"{path} is an app package, not an image; run `nsresolve check {path}`")
-    if app and not (only or options.paths() or options.platform or options.tree or options.uses_adb):
+    if app and not (only or options.has_device()):
         from nsresolve.cli.check import check_for_audit
 
         raise typer.Exit(check_for_audit(gate, options, app))

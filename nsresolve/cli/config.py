@@ -50,10 +50,10 @@ def command(
     from nsresolve.analysis.describe.configuration import configuration
 
     image = None
-    if options.paths() or options.platform or options.uses_adb or not options.config:
+    if options.has_device() or not options.config:
         image = options._replace(config=None).open()
     else:
-        options.refuse("on a configuration without an image", "prop", "push", "remove")
+        options.refuse("on a configuration without an image", "prop", "push", "remove", "donor", "module_info")
     found = configuration(image, options.config, options.api, apex, section, strict=not check)
     options.note_unused(found.notices, "on the configuration", *PROCESS_OPTIONS, "page_size")
     if check:

@@ -122,6 +122,10 @@ class ImageOptions(NamedTuple):
 
         return [os.curdir] if not (self.platform or self.tree) and looks_like_image(os.curdir) else []
 
+    def has_device(self, given: Sequence[str] | None = None) -> bool:
+        """Tell whether the options or the environment name a device of any kind."""
+        return bool(self.paths(given) or self.platform or self.tree or self.uses_adb)
+
     def open_with_app(
         self, apks: Sequence[str] | None, given: Sequence[str] | None = None
     ) -> tuple[Image, tuple[str, ...]]:
@@ -131,7 +135,7 @@ class ImageOptions(NamedTuple):
         from nsresolve.linker import Options
         from nsresolve.runtime.apps.app_process import install_app, platform_for_app
 
-        if self.paths(given) or self.platform or self.tree or self.uses_adb:
+        if self.has_device(given):
             image = self.open(given)
             return install_app(image, _with_installed_apps(image, apks))
         self.refuse("without an image", "config", "prop", "reader", "donor", "module_info")
@@ -158,7 +162,7 @@ class ImageOptions(NamedTuple):
         from nsresolve.linker import open_device, open_image
 
         paths = self.paths(given)
-        if not (paths or self.platform or self.tree or self.uses_adb):
+        if not self.has_device(given):
             raise InputError("no image: give --image PATH or --adb, set NSRESOLVE_IMAGE, or try --demo")
         keywords: dict[str, Any] = dict(
             config=self.config,

@@ -24,14 +24,16 @@ def command(
     from nsresolve.report.inspection_text import inspection_page
 
     # An image that only the environment names is not opened for a file on the host.
-    is_named = options.image or options.demo or options.platform or options.uses_adb
+    is_named = options.image or options.demo or options.platform or options.tree or options.uses_adb
     reader: Literal["direct", "pyelftools"] = (options.reader or Reader.PYELFTOOLS).value
     if is_named or (not os.path.exists(file) and options.paths()):
         image = options.open()
         options.note_unused(image.device.notices, "on the checks of one file", "config", "env", "shim")
         facts = inspect(file, image, reader=reader)
     else:
-        options.refuse("on a file without an image", "config", "prop", "push", "remove", "env", "shim")
+        options.refuse(
+            "on a file without an image", "config", "prop", "push", "remove", "env", "shim", "donor", "module_info"
+        )
         facts = inspect(
             file, api=options.api, page_size=options.page_size, target_sdk=options.target_sdk, reader=reader
         )
