@@ -15,6 +15,7 @@ from nsresolve.cli import output
 if TYPE_CHECKING:
     from nsresolve.analysis.gate.review import Review
     from nsresolve.linker import Image
+    from nsresolve.report.finding_places import HostPath
 
 
 class Format(StrEnum):
@@ -23,15 +24,20 @@ class Format(StrEnum):
     SARIF = "sarif"
     JUNIT = "junit"
     HTML = "html"
+    MARKDOWN = "markdown"
+    GITLAB = "gitlab"
 
 
 _ENDINGS = {
     ".sarif": Format.SARIF,
     ".sarif.json": Format.SARIF,
+    ".gitlab.json": Format.GITLAB,
+    "gl-code-quality-report.json": Format.GITLAB,
     ".json": Format.JSON,
     ".xml": Format.JUNIT,
     ".html": Format.HTML,
     ".htm": Format.HTML,
+    ".md": Format.MARKDOWN,
     ".txt": Format.TEXT,
 }
 
@@ -95,6 +101,11 @@ def write_report(report: Report, review: Review, image: Image | None, everything
         output.write(text, errors="surrogateescape")  # in UTF-8, as the document declares, whatever the locale
 
 
+def _host_path(review: Review, image: Image | None) -> HostPath:
+    packed_files = {path: file for package in review.result.packages for path, file in package.files.items()}
+    return image.device.host_path if image else packed_files.get
+
+
 def _document(form: Format, review: Review, image: Image | None) -> str:
     if form is Format.JSON:
         from nsresolve.report.audit_json import audit_json
@@ -103,8 +114,15 @@ def _document(form: Format, review: Review, image: Image | None) -> str:
     if form is Format.SARIF:
         from nsresolve.report.audit_sarif import audit_sarif
 
-        packed_files = {path: file for package in review.result.packages for path, file in package.files.items()}
-        return audit_sarif(review, image.device.host_path if image else packed_files.get)
+        return audit_sarif(review, _host_path(review, image))
+    if form is Format.GITLAB:
+        from nsresolve.report.audit_gitlab import audit_gitlab
+
+        return audit_gitlab(review, _host_path(review, image))
+    if form is Format.MARKDOWN:
+        from nsresolve.report.audit_markdown import audit_markdown
+
+        return audit_markdown(review)
     if form is Format.JUNIT:
         from nsresolve.report.audit_junit import audit_junit
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import errno
+import logging
 import os
 import sys
 from collections.abc import Iterable, Mapping
@@ -15,6 +16,7 @@ from nsresolve.base.errors import InputError
 from nsresolve.base.notices import Notice
 from nsresolve.base.output import write_all
 from nsresolve.cli.headings import Heading
+from nsresolve.report.notices_text import write_notices_on
 from nsresolve.report.page import DEFAULT_WIDTH, Page, Span, printable
 
 OK, FAILED, BAD_INPUT = 0, 1, 2
@@ -88,10 +90,14 @@ def write_json(content: Mapping[str, Any], notices: Iterable[Notice]) -> None:
     write(to_json(content, notices))
 
 
+def is_verbose() -> bool:
+    """Tell whether `--verbose` was given."""
+    return logging.getLogger("nsresolve").isEnabledFor(logging.DEBUG)
+
+
 def write_notices(notices: Iterable[Notice]) -> None:
     page = Page(terminal_width() if sys.stderr.isatty() or "COLUMNS" in os.environ else None)
-    for notice in notices:
-        page.line(Span(f"notice: {notice.message}", "dim"))
+    write_notices_on(page, list(notices), is_verbose())
     write_page(page, sys.stderr)
 
 

@@ -106,7 +106,7 @@ def _finding(judged: Judged, service_numbers: Mapping[str, str], is_open: bool) 
         ("Status", words.standing(judged)),
         ("Linker", finding.error and tag("code", finding.error)),
         ("Where", words.targets([finding])),
-        ("Boot", words.boot_impact(finding)),
+        ("Effect", words.effect([finding])),
         ("Chain", parts.chain(finding)),
         ("Hints", [tag("p", hint) for hint in finding.hints]),
         ("Services", parts.name_list(services, plural(len(services), "service"))),

@@ -5,21 +5,18 @@ from __future__ import annotations
 import hashlib
 import json
 import os
-import posixpath
-from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
-from nsresolve.analysis.findings.model import Finding, Rule
+from nsresolve.analysis.findings.model import Rule
 from nsresolve.analysis.gate.review import FindingState, Judged, Review, ReviewStatus
 from nsresolve.base.text import device_bytes
 from nsresolve.base.version import __version__
 from nsresolve.report.audit_words import ChainStep, chain_steps, description, load_source, standing, unknown_line
+from nsresolve.report.finding_places import HostPath, local_file, places_of
 from nsresolve.report.page import printable
 
 Json = dict[str, Any]
-HostPath = Callable[[str], str | None]
 _SCHEMA = "https://docs.oasis-open.org/sarif/sarif/v2.1.0/errata01/os/schemas/sarif-schema-2.1.0.json"
 _BASES = {
     "%SRCROOT%": {"description": {"text": "The folder in which nsresolve was run."}},
@@ -78,7 +75,7 @@ def _rule(rule: Rule) -> Json:
 
 def _result(judged: Judged, review: Review, host_path: HostPath) -> Json:
     finding = judged.finding
-    first, *others = _places(finding)
+    first, *others = places_of(finding)
     lines = description(finding, _MAX_LISTED)
     if judged.regression and (note := standing(judged)):
         lines.append(note)
@@ -117,12 +114,6 @@ def _baseline_state(judged: Judged) -> str:
     return "unchanged" if judged.state is FindingState.KNOWN else "new"
 
 
-def _places(finding: Finding) -> list[str]:
-    """The file at the end of the chain comes first, unless the finding is about a line of another."""
-    first = [path for path in finding.chain[-1:] if path in finding.files and finding.line is None]
-    return list(dict.fromkeys([*first, *finding.files])) or list(finding.affected[:1]) or [finding.subject]
-
-
 def _location(path: str, host_path: HostPath, line: int | None = None) -> Json:
     """GitHub requires a line for every location, so a whole file is given as line 1."""
     return {
@@ -132,23 +123,12 @@ def _location(path: str, host_path: HostPath, line: int | None = None) -> Json:
 
 
 def _artifact(path: str, host_path: HostPath) -> Json:
-    host = host_path(path) or _link_itself(path, host_path)
-    if host is None:
+    file = local_file(path, host_path)
+    if file is None:
         return {"uri": quote(device_bytes(path.lstrip("/"))), "uriBaseId": "DEVICE"}
-    folder, name = os.path.split(host)
-    file, here = Path(os.path.realpath(folder), name), Path.cwd()
-    # A checkout knows the image by its symlink, such as out/, so the unresolved path is tried first.
-    for candidate in (Path(os.path.abspath(host)), file):
-        if candidate.is_relative_to(here):
-            return {"uri": quote(os.fsencode(candidate.relative_to(here).as_posix())), "uriBaseId": "%SRCROOT%"}
-    return {"uri": file.as_uri()}
-
-
-def _link_itself(path: str, host_path: HostPath) -> str | None:
-    """Return the host's path of a dangling symlink."""
-    folder, name = posixpath.split(path)
-    host = host_path(folder) if folder else None
-    return os.path.join(host, name) if host and os.path.islink(os.path.join(host, name)) else None
+    if file.is_absolute():
+        return {"uri": file.as_uri()}
+    return {"uri": quote(os.fsencode(file.as_posix())), "uriBaseId": "%SRCROOT%"}
 
 
 def _message(*lines: str) -> Json:

@@ -5,13 +5,14 @@ from __future__ import annotations
 import shlex
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import NamedTuple
 
-from nsresolve.analysis.findings.model import Finding, LoadStep, Root, RootKind, RootStatus, Severity
+from nsresolve.analysis.findings.model import AuditResult, Finding, LoadStep, Root, RootKind, RootStatus, Severity
 from nsresolve.analysis.gate.review import FailOn, FindingState, Judged, Review, ReviewStatus
 from nsresolve.report.page import Span, abridged, plural
 
+_MOST_SERVICES = 3
 KIND_TITLES = {
     RootKind.EXECUTABLE: "executables",
     RootKind.SPHAL: "same-process HALs",
@@ -53,7 +54,7 @@ def verdict(review: Review) -> Span:
     """Return the last line of a report, such as `Failed: 2 errors`."""
     counts = severity_counts(review.findings(FindingState.NEW), "" if review.policy.baseline is None else "new")
     if review.unknown:
-        counts += f"; {plural(len(review.unknown), 'root')} could not be checked"
+        counts += f"; {plural(len(review.unknown), 'file')} could not be checked"
     counts += scope_phrase(review.result.only)
     if review.status is ReviewStatus.FAILED:
         return Span(f"Failed: {counts}", "bad")
@@ -86,7 +87,7 @@ def set_aside(review: Review) -> str:
 def unknown_line(roots: Sequence[Root]) -> str:
     """Return the error message for roots that could not be checked."""
     example = f"{roots[0].path} ({roots[0].reason})"
-    return f"{plural(len(roots), 'root')} could not be checked, such as {example}; --allow-unknown accepts that"
+    return f"{plural(len(roots), 'file')} could not be checked, such as {example}; --allow-unknown accepts that"
 
 
 def standing(judged: Judged) -> str | None:
@@ -100,11 +101,40 @@ def standing(judged: Judged) -> str | None:
     return None
 
 
-def boot_impact(finding: Finding) -> str | None:
-    """Name the first service that the finding affects, and its boot stage. A service can outlive a failed dlopen."""
-    if not finding.stage:
-        return None
-    return f"{'affects' if finding.loads else 'stops'} {finding.service}, in {finding.stage}"
+def effect(findings: Sequence[Finding]) -> str | None:
+    """Say in a sentence which services these findings stop or affect. A service can outlive a failed dlopen."""
+    stopped = list(dict.fromkeys(name for each in findings for name in each.stopped))
+    others = [name for name in dict.fromkeys(chain(*map(affected_services, findings))) if name not in stopped]
+    sentences = []
+    if stopped:
+        sentences.append(f"The {_services(stopped)} {'does' if len(stopped) == 1 else 'do'} not start.")
+    if others:
+        sentences.append(f"This {'also ' if stopped else ''}affects the {_services(others)}.")
+    return " ".join(sentences) or None
+
+
+def _services(names: Sequence[str]) -> str:
+    return f"{'service' if len(names) == 1 else 'services'} {abridged(names, _MOST_SERVICES)}"
+
+
+def fix_of(finding: Finding) -> str | None:
+    """Say what to do. The hints of a package's finding say so themselves, for the developer of an app."""
+    if finding.fix or (finding.api_levels and finding.hints):
+        return finding.fix
+    return finding.rule.help
+
+
+def remarks_of(finding: Finding) -> list[str]:
+    """Return the hints that no other fact of the finding repeats."""
+    return [hint for hint in finding.hints if hint not in (finding.fix, finding.script)]
+
+
+def checked_line(result: AuditResult) -> str:
+    """Return a sentence such as `Checked 3 executables and 9 libraries of Acme One, Android 13.`"""
+    checked = {root.path: root.kind for root in result.roots if root.status in (RootStatus.OK, RootStatus.FAILED)}
+    programs = sum(kind == RootKind.EXECUTABLE for kind in checked.values())
+    counts = f"{plural(programs, 'executable')} and {plural(len(checked) - programs, 'library', 'libraries')}"
+    return f"Checked {counts}, with all that they load: {', '.join(filter(None, [result.device, result.release]))}."
 
 
 def targets(findings: Sequence[Finding]) -> str | None:
@@ -161,8 +191,8 @@ def description(finding: Finding, most_roots: int) -> list[str]:
     lines = [finding.message]
     if finding.error and finding.error != finding.message:
         lines.append(finding.error)
-    if boot := boot_impact(finding):
-        lines.append(f"Boot: {boot}")
+    if consequence := effect([finding]):
+        lines.append(consequence)
     if where := targets([finding]):
         lines.append(f"Where: {where}")
     if len(steps := chain_steps(finding)) > 1:
@@ -170,4 +200,7 @@ def description(finding: Finding, most_roots: int) -> list[str]:
         lines.append(f"Chain: {' -> '.join(names)}")
     if finding.affected:
         lines.append(f"Affects: {abridged(finding.affected, most_roots)}")
-    return [*lines, *finding.hints]
+    lines += [hint for hint in finding.hints if hint != finding.fix]
+    if fix := fix_of(finding):
+        lines.append(f"Fix: {fix}")
+    return lines

@@ -8,17 +8,18 @@ from typing import TypeVar
 from nsresolve.analysis.findings.model import Landing, Root
 from nsresolve.analysis.gate.diff import DiffResult, Move
 from nsresolve.report.audit_words import scope_phrase, severity_counts
-from nsresolve.report.findings_text import FEW, headline, write_findings
+from nsresolve.report.finding_groups import Bond, Group, grouped, title_of
+from nsresolve.report.findings_text import headline, write_every_finding, write_findings
 from nsresolve.report.page import Page, Span, abridged, plural
 
 T = TypeVar("T")
-_LINES_FOR_FINDINGS = 70
+_LINES_FOR_FINDINGS = 45
 _MOST_LISTED = 10
 
 
-def diff_page(result: DiffResult, everything: bool = False) -> Page:
+def diff_page(result: DiffResult, everything: bool = False, width: int | None = None) -> Page:
     """Return the report of a diff. Long lists are cut short unless `everything` is set."""
-    page = Page()
+    page = Page(width)
 
     def section(title: str, items: Sequence[T], write: Callable[[T], None]) -> None:
         shown = items if everything or len(items) <= _MOST_LISTED + 1 else items[:_MOST_LISTED]
@@ -34,15 +35,22 @@ def diff_page(result: DiffResult, everything: bool = False) -> Page:
         boot = f"  {root.service}, in {root.stage}" if root.stage else ""
         page.line(Span(f"    {root.kind:13}", "dim"), root.path, Span(boot, "dim"))
 
-    complete = everything or len(result.new_findings) <= FEW
-    write_findings(page, result.new_findings, result.regressions, None if complete else _LINES_FOR_FINDINGS)
-    section("Roots that broke", result.broken, root_line)
-    section(
-        "Findings that are gone", result.mended_findings, lambda each: page.line("    ", *headline(each, each.message))
-    )
-    section("Roots that load now", result.mended, root_line)
-    section("Roots that were removed", result.removed, root_line)
-    section("Names that resolve elsewhere", result.moved, lambda move: _move(move, page))
+    def gone_line(group: Group) -> None:
+        page.line("    ", *headline(group.findings[0], title_of(group), group.severity))
+
+    if everything:
+        write_every_finding(page, result.new_findings, result.regressions)
+        section("Roots that broke", result.broken, root_line)
+    else:
+        write_findings(page, result.new_findings, result.regressions, _LINES_FOR_FINDINGS, is_change=True)
+    gone = [Group(Bond.NOTHING, [each]) for each in result.mended_findings]
+    section("Findings that are gone", gone if everything else grouped(result.mended_findings), gone_line)
+    if everything or not gone:
+        section("Files that load now", result.mended, root_line)
+    section("Files that were removed", result.removed, root_line)
+    # Without its linker configuration, a device resolves hundreds of names elsewhere.
+    if everything or not any(each.follows_from for each in (*result.new_findings, *result.mended_findings)):
+        section("Names that resolve elsewhere", result.moved, lambda move: _move(move, page))
     page.gap()
     _summary(result, page)
     return page
@@ -62,15 +70,17 @@ def _landings(landings: Sequence[Landing]) -> str:
 def _summary(result: DiffResult, page: Page) -> None:
     if result.old_release != result.new_release:
         page.line(f"{result.old_release} → {result.new_release}")
-    rows = [
-        ("Broke", f"{plural(len(result.broken), 'root')}; {severity_counts(result.new_findings, 'new')}"),
-        ("Fixed", f"{plural(len(result.mended), 'root')}; {plural(len(result.mended_findings), 'finding')} gone"),
-        ("Moved", plural(len({move.name for move in result.moved}), "library", "libraries")),
-    ]
+    rows = []
+    if result.broken or result.new_findings:
+        rows.append(("Broke", f"{plural(len(result.broken), 'file')}; {severity_counts(result.new_findings, 'new')}"))
+    if result.mended or result.mended_findings:
+        gone = plural(len(result.mended_findings), "finding")
+        rows.append(("Fixed", f"{plural(len(result.mended), 'file')}; {gone} gone"))
+    if result.moved:
+        rows.append(("Moved", plural(len({move.name for move in result.moved}), "library", "libraries")))
     if result.unknown:
-        rows.append(("Unknown", f"{plural(len(result.unknown), 'root')} could not be compared"))
+        rows.append(("Unknown", f"{plural(len(result.unknown), 'file')} could not be compared"))
     page.table(rows)
-    page.gap()
     scope = scope_phrase(result.only)
     if result.broke:
         page.line(Span(f"Something broke{scope}.", "bad"))

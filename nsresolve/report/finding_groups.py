@@ -1,68 +1,125 @@
-"""Decides which findings share a heading in the text report."""
+"""Decides which findings share a heading in a report for people, and in which order they stand."""
 
 from __future__ import annotations
 
 from collections.abc import Container, Hashable, Sequence
+from enum import Enum, auto
+from typing import NamedTuple
 
 from nsresolve.analysis.findings.model import Finding, Rule, Severity
+from nsresolve.analysis.rules.wording import no_export, symbol_name, users_need
 from nsresolve.linker import basename
-from nsresolve.report.page import abridged, plural
+from nsresolve.report.audit_words import severity_counts
+from nsresolve.report.page import plural
 
-Group = list[Finding]
-
-SERVICE_RULES = (Rule.MISSING_EXECUTABLE, Rule.MISSING_INTERPRETER)
-_COMMON_RULES = (*SERVICE_RULES, Rule.PAGE_SIZE, Rule.SELINUX_LABEL, Rule.DANGLING_SYMLINK)
-"""An image often has dozens of findings of each of these rules."""
-_SMALLEST_GROUP = 4
+_SMALLEST_GROUP_OF_A_RULE = 4
 
 
-def grouped(findings: Sequence[Finding], kept_apart: Container[str]) -> list[Group]:
-    """Group the findings. Each group stands where its first finding stood. `kept_apart` holds ids."""
-    by_key: dict[Hashable, Group] = {}
-    for finding in findings:
-        key = finding.id if finding.id in kept_apart else _shared_key(finding)
-        by_key.setdefault((finding.severity, finding.rule, key), []).append(finding)
-    groups: list[Group] = []
-    for group in by_key.values():
-        if len(group) >= _SMALLEST_GROUP or group[0].rule in SERVICE_RULES:
-            groups.append(group)
+class Bond(Enum):
+    """What the findings of a group have in common."""
+
+    NOTHING = auto()
+    SYMBOLS_OF_A_FILE = auto()
+    LIBRARIES_OF_A_FILE = auto()
+    LOADS_OF_A_FILE = auto()
+    RULE = auto()
+    LOST_BY_THE_DUMP = auto()
+
+
+class Group(NamedTuple):
+    """The findings under one heading."""
+
+    bond: Bond
+    findings: Sequence[Finding]
+    followers: Sequence[Finding] = ()
+    """The findings that are only results of these. They are counted, and not shown."""
+
+    @property
+    def members(self) -> list[Finding]:
+        """The findings together with their followers."""
+        return [*self.findings, *self.followers]
+
+    @property
+    def severity(self) -> Severity:
+        """The worst severity among the members."""
+        return min((each.severity for each in self.members), key=lambda severity: severity.rank)
+
+
+def grouped(findings: Sequence[Finding], kept_apart: Container[str] = ()) -> list[Group]:
+    """Group the findings, the worst first, and the files that the dump lost last. `kept_apart` holds ids."""
+    ids = {each.id for each in findings}
+    followers: dict[str, list[Finding]] = {}
+    for each in findings:
+        if each.follows_from and each.follows_from in ids:
+            followers.setdefault(each.follows_from, []).append(each)
+    by_key: dict[tuple[Bond, Hashable], list[Finding]] = {}
+    for each in findings:
+        if each.follows_from not in followers:
+            is_apart = each.id in kept_apart or (each.id in followers and not each.lost_files)
+            by_key.setdefault((Bond.NOTHING, each.id) if is_apart else _shared_key(each), []).append(each)
+
+    groups = []
+    for (bond, _), similar in by_key.items():
+        if len(similar) >= _smallest_group(bond):
+            groups.append(Group(bond, similar, [other for each in similar for other in followers.get(each.id, ())]))
         else:
-            groups += [[finding] for finding in group]
+            groups += [Group(Bond.NOTHING, [each]) for each in similar]
     positions = {finding.id: position for position, finding in enumerate(findings)}
-    return sorted(groups, key=lambda group: positions[group[0].id])
+    return sorted(
+        groups,
+        key=lambda group: (group.bond is Bond.LOST_BY_THE_DUMP, min(positions[each.id] for each in group.members)),
+    )
 
 
-def _shared_key(finding: Finding) -> Hashable:
-    """Findings of one rule and severity share a heading if they have the same key."""
-    if finding.rule is Rule.MISSING_SYMBOL:
-        return finding.files[:1]
-    if finding.rule in _COMMON_RULES or finding.severity is Severity.NOTE:
-        return None
-    if finding.severity is Severity.ERROR:
-        return finding.id
-    is_about_own_folder = finding.rule is Rule.NOT_ACCESSIBLE and finding.affected == (finding.subject,)
-    if is_about_own_folder or finding.rule in (Rule.MISSING_HAL_SERVICE, Rule.PUBLIC_LIBRARY_ABSENT):
-        return None
-    return _caller_in_vain(finding) or finding.id
+def _smallest_group(bond: Bond) -> int:
+    if bond in (Bond.NOTHING, Bond.LOST_BY_THE_DUMP):
+        return 1
+    return _SMALLEST_GROUP_OF_A_RULE if bond is Bond.RULE else 2
 
 
-def _caller_in_vain(finding: Finding) -> str | None:
-    """Return the file that opens the finding's library at run time, if that library does not exist."""
-    if finding.rule is Rule.NOT_FOUND and finding.loads and finding.loads[-1].path is None:
-        return finding.loads[-1].caller
-    return None
+def _shared_key(finding: Finding) -> tuple[Bond, Hashable]:
+    """Findings share a heading if they have the same key. A rule needs no case of its own here."""
+    if finding.lost_files:
+        return Bond.LOST_BY_THE_DUMP, None
+    if finding.rule is Rule.MISSING_SYMBOL and finding.error:
+        return Bond.SYMBOLS_OF_A_FILE, (finding.severity, finding.files)
+    if finding.rule is Rule.NOT_FOUND and finding.error:
+        if finding.is_absent_load:
+            return Bond.LOADS_OF_A_FILE, (finding.severity, finding.loads[-1].caller, bool(finding.providers))
+        if finding.files and not finding.providers:
+            return Bond.LIBRARIES_OF_A_FILE, (finding.severity, finding.files)
+        return Bond.NOTHING, finding.id
+    if finding.rule is Rule.NOT_FOUND:
+        return Bond.NOTHING, finding.id
+    return Bond.RULE, (finding.severity, finding.rule)
 
 
-def group_title(group: Group) -> str:
-    """Return the heading of a group that has several findings."""
-    rule = group[0].rule
-    if rule is Rule.MISSING_SYMBOL:
-        files = list(dict.fromkeys(path for finding in group for path in finding.files))
-        return f"{len(group):,} symbols are not defined, referenced by {abridged(files, 1)}"
-    if rule in SERVICE_RULES:
-        return f"{len(group):,} {rule.value.removeprefix('missing-')}s of init services are missing"
-    if rule is Rule.MISSING_HAL_SERVICE:
-        return f"{len(group):,} HALs of the VINTF manifest have no service"
-    if caller := _caller_in_vain(group[0]):
-        return f"{len(group):,} libraries that {basename(caller)} opens are not found"
-    return f"{rule.summary} ({plural(len(group), 'file')})"
+def title_of(group: Group) -> str:
+    """Return the heading of a group."""
+    first, count = group.findings[0], len(group.findings)
+    match group.bond:
+        case Bond.SYMBOLS_OF_A_FILE:
+            libraries = {each.expected_in for each in group.findings}
+            lacking = no_export(libraries.pop() if len(libraries) == 1 else None)
+            return f"{users_need(first.files)} {count:,} symbols that {lacking}"
+        case Bond.LIBRARIES_OF_A_FILE:
+            return f"{users_need(first.files)} {count:,} libraries that are missing"
+        case Bond.LOADS_OF_A_FILE:
+            return f"{first.loads[-1].caller} opens {count:,} libraries at run time that are not found"
+        case Bond.RULE:
+            return f"{first.rule.summary} ({count:,} times)"
+        case Bond.LOST_BY_THE_DUMP:
+            lost = plural(len({path for each in group.findings for path in each.lost_files}), "file")
+            return f"The dump lost {lost} that the device probably has. That explains {severity_counts(group.members)}."
+        case Bond.NOTHING:
+            return first.message
+
+
+def names_of(group: Group) -> list[str]:
+    """Return the subjects of the group's findings, as people know them."""
+    if group.bond is Bond.SYMBOLS_OF_A_FILE:
+        return [symbol_name(each.subject) for each in group.findings]
+    if group.bond is Bond.LOST_BY_THE_DUMP:
+        paths = (each.lost_files[0] if each.candidates else each.subject for each in group.findings)
+        return list(dict.fromkeys(map(basename, paths)))
+    return [each.subject for each in group.findings]

@@ -4,48 +4,50 @@ from __future__ import annotations
 
 import shlex
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
-from enum import Enum, auto
+from collections.abc import Mapping, Sequence
 
-from nsresolve.analysis.findings.model import Finding, Rule, Severity
+from nsresolve.analysis.findings.model import Finding, Severity
 from nsresolve.linker import basename
-from nsresolve.report.audit_words import boot_impact, chain_steps, load_source, severity_counts
-from nsresolve.report.finding_groups import SERVICE_RULES, Group, group_title, grouped
+from nsresolve.report.audit_words import effect, severity_counts
+from nsresolve.report.finding_groups import Bond, Group, grouped, names_of, title_of
+from nsresolve.report.finding_rows import Detail, Layout, Row, rows_of
 from nsresolve.report.page import DEFAULT_WIDTH, Page, Span, Style
 from nsresolve.report.wrapping import packed
 
-FEW = 5
-"""If a change brings at most this many findings, each is shown in full."""
+_FEW = 5
+"""If a change brings at most this many groups, each is shown in full."""
 _STYLES: dict[Severity, Style] = {Severity.ERROR: "bad", Severity.WARNING: "warn", Severity.NOTE: "dim"}
 _INDENT, _LABEL_WIDTH = "    ", 8
-_FIRST_WARNINGS, _MAX_WARNINGS = 10, 30
-_MAX_CHAIN = 6
+_FIRST_WARNINGS = 5
+_EXTRA_LINES_FOR_ERRORS = 85
 _RESERVED_LINES = 4  # for gaps, and for the line that counts what is not shown
+_MOST_IN_A_COLUMN = 5
+_LINES_OF_LOST_FILES = 3
 
 
-class Detail(Enum):
-    LINE = auto()
-    BLOCK = auto()
-    COMPLETE = auto()
+def write_every_finding(page: Page, findings: Sequence[Finding], regressions: Mapping[str, str]) -> None:
+    """Write each finding on its own and in full. The files that the dump lost are still the last."""
+    for finding in sorted(findings, key=lambda each: bool(each.lost_files)):
+        page.gap()
+        page.extend(_Entry(Group(Bond.NOTHING, [finding]), Detail.EVERYTHING, regressions, page.width).page)
 
 
-def write_findings(page: Page, findings: Sequence[Finding], regressions: Mapping[str, str], budget: int | None) -> None:
-    """Write the findings in at most `budget` lines, or each in full if there is no budget."""
-    left_out = []
-    if budget is None:
-        entries = [_Entry([finding], Detail.COMPLETE, regressions, page.width) for finding in findings]
+def write_findings(
+    page: Page, findings: Sequence[Finding], regressions: Mapping[str, str], budget: int, is_change: bool = False
+) -> None:
+    """Write the findings in about `budget` lines. Errors may take more, and so may the few that a change brings."""
+    groups = grouped(findings, kept_apart=regressions)
+    if is_change and len(groups) <= _FEW:
+        chosen = {index: _Entry(each, Detail.COMPLETE, regressions, page.width) for index, each in enumerate(groups)}
     else:
-        groups = grouped(findings, kept_apart=regressions)
         chosen = _entries_within(budget - _RESERVED_LINES, groups, regressions, page.width)
-        entries = [chosen[index] for index in sorted(chosen)]
-        left_out = [finding for index, group in enumerate(groups) if index not in chosen for finding in group]
     after_block = False
-    for entry in entries:
+    for _, entry in sorted(chosen.items()):
         if after_block or entry.is_block:
             page.gap()
         page.extend(entry.page)
         after_block = entry.is_block
-    if left_out:
+    if left_out := [each for index, group in enumerate(groups) if index not in chosen for each in group.members]:
         page.gap()
         page.line(Span(f"Not shown: {severity_counts(left_out, 'more')}. --all lists everything.", "bold"))
 
@@ -55,13 +57,11 @@ def _entries_within(
 ) -> dict[int, _Entry]:
     """Return the entry of each group that fits, by the index of the group."""
     chosen: dict[int, _Entry] = {}
-    for indices, detail in _priorities(groups):
+    for indices, detail, overdraft in _priorities(groups):
         for index in indices:
             entry = _Entry(groups[index], detail, regressions, width)
-            cost = entry.height
-            if index in chosen:
-                cost -= chosen[index].height
-            if cost <= budget:
+            cost = entry.height - (chosen[index].height if index in chosen else 0)
+            if cost <= budget + overdraft:
                 chosen[index], budget = entry, budget - cost
             elif detail is Detail.LINE:
                 return chosen
@@ -70,28 +70,31 @@ def _entries_within(
     return chosen
 
 
-def _priorities(groups: Sequence[Group]) -> list[tuple[list[int], Detail]]:
-    """Say which groups get which detail, in the order in which lines are given out."""
+def _priorities(groups: Sequence[Group]) -> list[tuple[list[int], Detail, int]]:
+    """Say in which order the groups get which detail, and by how many lines each step may exceed the budget."""
+    lost = [index for index, group in enumerate(groups) if group.bond is Bond.LOST_BY_THE_DUMP]
     errors, warnings, notes = (
-        [index for index, group in enumerate(groups) if group[0].severity is severity] for severity in Severity
+        [index for index, group in enumerate(groups) if group.severity is severity and index not in lost]
+        for severity in Severity
     )
     priorities = [
-        (errors, Detail.LINE),
-        (warnings[:_FIRST_WARNINGS], Detail.LINE),
-        ([index for index in warnings if len(groups[index]) > 1], Detail.LINE),
-        (errors, Detail.BLOCK),
-        (warnings[_FIRST_WARNINGS:_MAX_WARNINGS] + notes, Detail.LINE),
+        (lost, Detail.BLOCK, _EXTRA_LINES_FOR_ERRORS),
+        (errors, Detail.LINE, _EXTRA_LINES_FOR_ERRORS),
+        (errors[:1], Detail.BLOCK, _EXTRA_LINES_FOR_ERRORS),
+        (warnings[:_FIRST_WARNINGS], Detail.LINE, 0),
+        (errors, Detail.BLOCK, 0),
+        (warnings[_FIRST_WARNINGS:], Detail.LINE, 0),
     ]
-    if len(groups) <= 3 * FEW:
-        priorities.append((warnings, Detail.BLOCK))
-    if len(groups) <= FEW:
-        priorities.append((errors + warnings, Detail.COMPLETE))
+    if len(groups) <= 2 * _FEW:
+        priorities += [(notes, Detail.LINE, 0), (warnings, Detail.BLOCK, 0)]
+    if len(groups) <= _FEW:
+        priorities.append((errors + warnings, Detail.COMPLETE, 0))
     return priorities
 
 
-def headline(finding: Finding, message: str) -> list[str | Span]:
-    """Return the parts of a line that gives the severity, the message and the rule."""
-    severity = finding.severity
+def headline(finding: Finding, message: str, severity: Severity | None = None) -> list[str | Span]:
+    """Return the parts of a finding's first line."""
+    severity = severity or finding.severity
     return [Span(f"{severity.value}: ", _STYLES[severity]), message, Span(f" [{finding.rule.value}]", "dim")]
 
 
@@ -106,96 +109,49 @@ class _Entry:
 
     def __init__(self, group: Group, detail: Detail, regressions: Mapping[str, str], width: int | None) -> None:
         self.page = Page(width)
-        self._width = width or DEFAULT_WIDTH
-        self._room = self._width - len(_INDENT) - _LABEL_WIDTH
-        self._complete = detail is Detail.COMPLETE
-        self.page.line(*headline(group[0], self._heading(group, detail)), hang=2)
-        heading_lines = len(self.page)
-        if detail is not Detail.LINE:
-            if len(group) > 1:
-                self._write_group(group)
-            else:
-                self._write_finding(group[0], regressions.get(group[0].id))
-        self.is_block = len(self.page) > heading_lines
+        self._group, self._detail, self._width = group, detail, width or DEFAULT_WIDTH
+        if group.bond is Bond.LOST_BY_THE_DUMP:
+            self.page.line(Span(title_of(group), "bold"), hang=2)
+        else:
+            self.page.line(*headline(group.findings[0], self._heading(), group.severity), hang=2)
+        rows = rows_of(group, detail, regressions) if detail is not Detail.LINE else []
+        for row in rows:
+            self._write(row)
+        self.is_block = bool(rows)
 
     @property
     def height(self) -> int:
         """The number of lines, with the gap that sets a block apart."""
         return len(self.page) + self.is_block
 
-    def _heading(self, group: Group, detail: Detail) -> str:
-        first = group[0]
-        if len(group) == 1:
-            if detail is Detail.LINE and len(first.affected) > 1 and first.rule is not Rule.SELINUX_LABEL:
-                return f"{first.message}; breaks {len(first.affected):,} roots"
-            return first.message
-        title = group_title(group)
-        if detail is not Detail.LINE:
+    def _heading(self) -> str:
+        group, title = self._group, title_of(self._group)
+        first = group.findings[0]
+        if self._detail is not Detail.LINE:
             return title
-        room = self._width - len(f"warning: {title}:  [{first.rule.value}]")
-        return f"{title}: {packed(short_names([each.subject for each in group]), room, 1)[0]}"
+        if group.bond is not Bond.NOTHING:
+            names = names_of(group) if group.bond is Bond.SYMBOLS_OF_A_FILE else short_names(names_of(group))
+            room = 2 * self._width - len(f"warning: {title}:  [{first.rule.value}]") - self._width // 3
+            return f"{title}: {packed(names, room, 1)[0]}"
+        consequence = None if first.script else effect(group.members)
+        return f"{title.removesuffix('.')}. {consequence}" if consequence else title
 
-    def _write_group(self, group: Group) -> None:
-        first, subjects = group[0], [each.subject for each in group]
-        if first.rule is Rule.MISSING_SYMBOL:
-            self._list("symbols", subjects, most_lines=2)
-            self._write_details(first, sorted({path for each in group for path in each.affected}))
-        elif first.rule in SERVICE_RULES and (first.severity is Severity.ERROR or self._complete):
-            self.page.table(map(_service_row, group), _INDENT)
-        else:
-            self._list("files" if subjects[0].startswith("/") else "names", subjects, most_lines=2)
-
-    def _write_finding(self, finding: Finding, regression: str | None) -> None:
-        if regression:
-            self._rows("worse", [regression])
-        if finding.rule not in SERVICE_RULES:
-            self._write_details(finding, finding.affected)
-            return
-        stage = f", in {finding.stage}" if finding.stage else ""
-        if finding.script:
-            self._rows("script", [finding.script + stage])
-        for hint in finding.hints:
-            if hint != finding.script:
-                self._rows("hint", [hint])
-        if self._complete and set(finding.affected) - {finding.subject}:
-            self._list("breaks", finding.affected)
-
-    def _write_details(self, finding: Finding, affected: Sequence[str]) -> None:
-        if self._complete and finding.error and finding.error != finding.message:
-            self._rows("linker", [finding.error])
-        if boot := boot_impact(finding):
-            self._rows("boot", [boot])
-        if any(path not in finding.message for path in affected) or len(affected) > 1:
-            self._list("reaches" if finding.rule is Rule.SELINUX_LABEL else "breaks", affected)
-        self._write_chain(finding)
-        for hint in finding.hints if self._complete else finding.hints[:1]:
-            self._rows("hint", [hint])
-        if self._complete and finding.why:
-            self._rows("more", _continued(["nsresolve", "why", *finding.why], self._room))
-
-    def _write_chain(self, finding: Finding) -> None:
-        steps = chain_steps(finding)
-        if len(steps) < 2:
-            return
-        names = [steps[0].name]
-        names += [f"dlopen({basename(name)})" if load else basename(name) for name, load in steps[1:]]
-        if not self._complete and len(names) > _MAX_CHAIN:
-            names[3:-2] = ["..."]
-        self._rows("chain", [" → ".join(names)])
-        self._rows("dlopen", [f"{basename(load.name)}: {load_source(load)}" for load in finding.loads])
-
-    def _list(self, label: str, items: Sequence[str], most_lines: int = 1) -> None:
-        self._rows(label, packed(items, self._room, None if self._complete else most_lines))
-
-    def _rows(self, label: str, texts: Iterable[str]) -> None:
-        for text in texts:
-            self.page.line(_INDENT, Span(label.ljust(_LABEL_WIDTH), "dim"), text, hang=len(_INDENT) + _LABEL_WIDTH)
+    def _write(self, row: Row) -> None:
+        label, hang = row.label, len(_INDENT) + _LABEL_WIDTH
+        for text in self._lines(row, self._width - hang):
+            self.page.line(_INDENT, Span(label.ljust(_LABEL_WIDTH), "dim"), text, hang=hang)
             label = ""
 
-
-def _service_row(finding: Finding) -> list[str | Span]:
-    script = f"{basename(finding.files[0])}:{finding.line}" if finding.files and finding.line else ""
-    return [finding.subject, finding.service or "", Span(script, "dim"), Span(finding.stage or "", "dim")]
+    def _lines(self, row: Row, room: int) -> Sequence[str]:
+        is_complete, rest = self._detail.is_complete, len(row.texts) - _MOST_IN_A_COLUMN
+        if row.layout is Layout.COMMAND:
+            return _continued(row.texts, room)
+        if row.layout is Layout.LIST:
+            most_lines = _LINES_OF_LOST_FILES if self._group.bond is Bond.LOST_BY_THE_DUMP else 1
+            return packed(row.texts, room, None if is_complete else most_lines)
+        if row.layout is Layout.COLUMN and rest > 1 and not is_complete:
+            return [*row.texts[:_MOST_IN_A_COLUMN], f"and {rest:,} more"]
+        return row.texts
 
 
 def _continued(words: Sequence[str], width: int) -> list[str]:

@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Container, Sequence
+from dataclasses import replace
+
+from nsresolve.analysis.findings.model import Finding, Rule
 from nsresolve.linker import Cause, Fault, Image
-from nsresolve.runtime.file_roles import is_vendor_file
+from nsresolve.runtime.file_roles import is_vendor_file, partition_of
 from nsresolve.runtime.library_index import copies_of
 from nsresolve.runtime.processes import lib_folder_of
 
@@ -27,6 +31,38 @@ def lost_vndk(image: Image) -> str | None:
     Without any VNDK module, linkerconfig writes the namespaces of a device that has no Treble separation.
     """
     return image.device.missing_vndk if image.options.config is None else None
+
+
+def required_vndk(image: Image) -> str | None:
+    """Return the VNDK module that the vendor asks for."""
+    version = image.device.properties.get("ro.vndk.version")
+    return f"com.android.vndk.v{version}" if version else None
+
+
+def linkerconfig_aborts(image: Image) -> bool:
+    """Tell whether linkerconfig has stopped on this image, so that there are no namespaces."""
+    return any(notice.code == "linkerconfig-aborts" for notice in image.notices)
+
+
+def with_module_as_cause(image: Image, findings: Sequence[Finding]) -> list[Finding]:
+    """Mark the findings that exist only because linkerconfig fails without the vendor's VNDK. They keep their ids."""
+    cause = f"{Rule.MISSING_APEX.value}:{required_vndk(image)}"
+    if not (linkerconfig_aborts(image) or lost_vndk(image)) or all(each.id != cause for each in findings):
+        return list(findings)
+    return [replace(each, follows_from=cause) if _is_about_namespaces(each) else each for each in findings]
+
+
+def _is_about_namespaces(finding: Finding) -> bool:
+    return bool(finding.providers) or finding.rule in (Rule.NOT_ACCESSIBLE, Rule.SHADOWED_COPY)
+
+
+def loss_with_cause(loss: Finding, findings: Sequence[Finding], files: Container[str]) -> Finding:
+    """Mark a lost load whose file was in a missing module, or is still among the `files` and has lost its namespace."""
+    module = partition_of(loss.subject).removeprefix("apex/")
+    causes = [each.id for each in findings if each.rule is Rule.MISSING_APEX and each.subject == module]
+    if loss.subject in files:
+        causes += filter(None, (each.follows_from for each in findings))
+    return replace(loss, follows_from=causes[0]) if causes else loss
 
 
 def _follows_from_legacy_namespaces(image: Image, cause: Fault) -> bool:

@@ -2,14 +2,20 @@
 
 from __future__ import annotations
 
+import posixpath
+import re
+from collections.abc import Iterable
 from dataclasses import replace
 
 from nsresolve.analysis.audit.side_files import BLUEPRINT, FILE_LIST, SideFiles
 from nsresolve.analysis.findings.model import Finding, RootStatus, Rule
 from nsresolve.analysis.findings.roots import AuditedRoot
 from nsresolve.analysis.rules.wording import listed
-from nsresolve.linker import Cause, basename
+from nsresolve.linker import Cause, Image, basename, collapse, dirname
+from nsresolve.runtime.processes import lib_folder_of
 
+_FIX = "Audit the firmware's own images, which hold every file."
+_EGL_DRIVER = re.compile(r"lib(GLES|EGL|GLESv1_CM|GLESv2)(_.+)?\.so")
 _ABOUT_A_MISSING_FILE = (
     Rule.NOT_FOUND,
     Rule.PUBLIC_LIBRARY_ABSENT,
@@ -31,15 +37,57 @@ def without_source_built(result: AuditedRoot, side_files: SideFiles) -> AuditedR
     )
 
 
-def with_lost_file_note(finding: Finding, side_files: SideFiles) -> Finding:
-    """Say so if the dump's own list has the missing file. The severity stays, since the file could not be checked."""
-    if finding.rule is Rule.MISSING_APEX:
-        lost = side_files.lost_module_files(finding.subject)
-    elif finding.rule in _ABOUT_A_MISSING_FILE:
-        lost = side_files.lost_copies(finding.subject)
-    else:
-        return finding
+def with_lost_files_last(image: Image, findings: Iterable[Finding], side_files: SideFiles) -> tuple[Finding, ...]:
+    """Mark the findings whose file the dump's own list has, and put them after the others of their severity.
+
+    The severity stays, since the file could not be checked.
+    """
+    marked = [_marked(image, finding, side_files) for finding in findings]
+    lost = {finding.id for finding in marked if finding.lost_files}
+    return tuple(sorted(marked, key=lambda each: (each.severity.rank, each.id in lost or each.follows_from in lost)))
+
+
+def _marked(image: Image, finding: Finding, side_files: SideFiles) -> Finding:
+    lost = tuple(dict.fromkeys(_lost_files(image, finding, side_files)))
     if not lost:
         return finding
     hint = f"The dump lost {listed(lost, 2)}: its {FILE_LIST} lists the file, so the device probably has it."
-    return replace(finding, message=f"{finding.message} (the dump lost it)", hints=(hint, *finding.hints))
+    return replace(
+        finding,
+        message=f"{finding.message} (the dump lost it)",
+        hints=(hint, *finding.hints),
+        lost_files=lost,
+        fix=_FIX,
+    )
+
+
+def _lost_files(image: Image, finding: Finding, side_files: SideFiles) -> list[str]:
+    if finding.rule is Rule.MISSING_APEX:
+        return _lost_module(image, finding.subject, side_files)
+    if finding.rule is Rule.DANGLING_SYMLINK and (link := image.device.fs.entry(finding.subject)):
+        return side_files.lost_copies(collapse(posixpath.join(dirname(link.path), link.node.target())))
+    if finding.rule not in _ABOUT_A_MISSING_FILE:
+        return []
+    if finding.candidates:
+        lost = [path for name in finding.candidates for path in side_files.lost_copies(name)]
+        return lost or _lost_drivers(finding.candidates, side_files)
+    # A lost copy of the other bitness would not have helped.
+    wanted = {lib_folder_of(path) for path in finding.files}
+    copies = side_files.lost_copies(finding.subject)
+    return [path for path in copies if None in wanted or lib_folder_of(path) in (*wanted, None)]
+
+
+def _lost_module(image: Image, module: str, side_files: SideFiles) -> list[str]:
+    """Return the package of the module, or the manifest of a flattened one. The system's own VNDK is `current`."""
+    names = [module]
+    if module == f"com.android.vndk.v{image.device.release.api}":
+        names.append("com.android.vndk.current")
+    manifests = (path for path in side_files.lost_copies("apex_manifest.pb") if basename(dirname(path)) in names)
+    return [*(path for name in names for path in side_files.lost_module_files(name)), *manifests]
+
+
+def _lost_drivers(candidates: Iterable[str], side_files: SideFiles) -> list[str]:
+    """The EGL loader takes a driver of any name, so the name that it would have found is in the list alone."""
+    folders = {dirname(name) for name in candidates if dirname(name).endswith("/egl")}
+    names = filter(_EGL_DRIVER.fullmatch, side_files.listed_names())
+    return [path for name in names for folder in sorted(folders) for path in side_files.lost_copies(f"{folder}/{name}")]

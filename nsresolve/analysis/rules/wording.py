@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
+from nsresolve.analysis.advice.demangling import demangled
+from nsresolve.analysis.advice.lost_modules import linkerconfig_aborts, lost_vndk, required_vndk
+from nsresolve.analysis.advice.providers import expected_library, providers_of
 from nsresolve.analysis.findings.model import Finding, RootKind, Rule
 from nsresolve.elf.arch import ARCHITECTURES
 from nsresolve.linker import Fault, Image, LayoutEffect, LayoutFlaw, basename
@@ -13,6 +16,8 @@ from nsresolve.runtime.loadmap.roots import RootRequest
 
 PAGE_SIZE_UNCHECKED = "page-size-unchecked"
 """The code of the notice that the audit is stricter about alignment than the image's own linker."""
+_LONGEST_SYMBOL = 90
+_TAKE_FROM_STOCK = "Add the library to the image. `nsresolve fix --all --donor STOCK` takes it from the stock firmware."
 _EFFECTS = {
     LayoutEffect.REFUSAL: "the linker refuses the file",
     LayoutEffect.CRASH: "the file is mapped wrongly, and the process crashes",
@@ -26,32 +31,99 @@ def listed(items: Sequence[str], most: int = 1) -> str:
     return f"{shown} and {len(items) - most:,} more" if len(items) > most else shown
 
 
-def message(rule: Rule, subject: str, example: Fault, faults: Collection[Fault]) -> str:
-    """Describe a cause in one line. `faults` are all that it causes, and `example` is the one that the chain shows."""
-    users = sorted({fault.needed_by for fault in faults if fault.needed_by})
-    users.sort(key=lambda user: user != example.needed_by)
-    needed_by = f", needed by {listed(users)}" if users else ""
-    namespaces = ", ".join(sorted({fault.root_cause.namespace or "" for fault in faults}))
-    match rule:
+def symbol_name(symbol: str) -> str:
+    """Return a symbol as its source spells it. The parameters of a long one are left out."""
+    name = demangled(symbol) or symbol
+    if len(name) > _LONGEST_SYMBOL and name.endswith((")", ") const")):
+        return f"{name.partition('(')[0]}(...)"
+    return name
+
+
+def worded(image: Image, finding: Finding, arch: str, example: Fault) -> Finding:
+    """Say which file is broken, what it lacks, and what to do. `example` is the fault that the chain shows."""
+    cause, subject = example.root_cause, finding.subject
+    match finding.rule:
         case Rule.MISSING_APEX:
-            names = sorted({basename(fault.name or "") for fault in faults})
-            return f"the image lacks {subject}, without which {listed(names, 4)} cannot be loaded"
+            return finding  # `missing_module` words it, once it is merged with the findings of other rules
         case Rule.NOT_FOUND:
-            return f"{subject} is not found in {namespaces}{needed_by}"
+            return _not_found(replace(finding, providers=providers_of(image, arch, example)), example)
         case Rule.NOT_ACCESSIBLE:
-            return f"{subject} is not accessible for {namespaces}{needed_by}"
+            message = f"{subject} may not be loaded in the namespace {cause.namespace}"
+            return replace(finding, message=_with_users(message, finding, example))
         case Rule.MISSING_SYMBOL:
-            version = f" (version {example.version})" if example.version else ""
-            return f"symbol {subject}{version} is not defined, referenced by {listed(users)}"
+            providers = providers_of(image, arch, example)
+            expected_in = expected_library(image, arch, example, providers)
+            return _missing_symbol(replace(finding, providers=providers, expected_in=expected_in), example)
         case _:
-            return example.root_cause.message
+            return finding
 
 
-def page_size_hints(image: Image, request: RootRequest, fault: Fault) -> tuple[str, ...]:
+def users_need(users: Sequence[str]) -> str:
+    """Return a phrase such as `/vendor/bin/a and 2 more files need`."""
+    if len(users) == 1:
+        return f"{users[0]} needs"
+    return f"{users[0]} and {len(users) - 1:,} more {'file' if len(users) == 2 else 'files'} need"
+
+
+def no_export(expected_in: str | None) -> str:
+    """Return the words that follow the name of a missing symbol, or the count of several."""
+    return f"{expected_in} does not export" if expected_in else "no loaded library exports"
+
+
+def _users(finding: Finding, example: Fault) -> list[str]:
+    return sorted(
+        (path for path in finding.files if path != finding.subject), key=lambda path: path != example.needed_by
+    )
+
+
+def _with_users(message: str, finding: Finding, example: Fault) -> str:
+    users = _users(finding, example)
+    return f"{message}. {users_need(users)} it" if users else message
+
+
+def _not_found(finding: Finding, example: Fault) -> Finding:
+    if finding.providers:
+        message = f"{finding.subject} is in the image, but the namespace {example.root_cause.namespace} cannot reach it"
+        fix = "Put a copy where the namespace searches, or remove the dependency. `nsresolve fix` tries both."
+    else:
+        message = f"{finding.subject} is missing"
+        fix = _TAKE_FROM_STOCK
+    return replace(finding, message=_with_users(message, finding, example), fix=fix)
+
+
+def _missing_symbol(finding: Finding, example: Fault) -> Finding:
+    users = users_need(_users(finding, example) or ["the file"])
+    message = f"{users} {symbol_name(finding.subject)}, which {no_export(finding.expected_in)}"
+    fix = None
+    if finding.expected_in:
+        fix = (
+            f"Use the {finding.expected_in} that the file was built against, or add a shim. `nsresolve fix` tries both."
+        )
+    elif finding.providers:
+        library = basename(finding.providers[0])
+        fix = f"Add {library} to the file's DT_NEEDED entries, or add a shim. `nsresolve fix` tries both."
+    return replace(finding, message=message, fix=fix)
+
+
+def missing_module(image: Image, finding: Finding) -> Finding:
+    """Say that an APEX module is missing, and for the VNDK what that does to the linker configuration."""
+    if finding.subject != required_vndk(image):
+        return replace(finding, message=f"The APEX module {finding.subject} is missing")
+    version = finding.subject.rpartition(".v")[2]
+    message = f"The vendor needs VNDK {version}, which this system lacks"
+    if linkerconfig_aborts(image):
+        message += ". linkerconfig aborts"
+    elif lost_vndk(image):
+        message += ". linkerconfig makes no namespaces for the vendor"
+    fix = f"Add {finding.subject} to the system, with PRODUCT_EXTRA_VNDK_VERSIONS += {version}."
+    return replace(finding, message=message, fix=fix)
+
+
+def with_page_size_advice(image: Image, finding: Finding, request: RootRequest, fault: Fault) -> Finding:
     """Say what a flawed layout does on the device, and give the linker flags that cure all flaws of the file."""
     cause = fault.root_cause
     if cause.layout is None:
-        return ()
+        return finding
     file = image.linker(ARCHITECTURES[request.arch]).files.open(cause.path or "")
     is_program = request.kind == RootKind.EXECUTABLE and request.path == cause.path
     flaws = [cause.layout, *(file.layout_faults(executable=is_program) if file else ())]
@@ -64,7 +136,8 @@ def page_size_hints(image: Image, request: RootRequest, fault: Fault) -> tuple[s
     ):
         effect = "this release maps the file wrongly and the process crashes, while later releases refuse the file"
     pages = f"{cause.layout.page_size // 1024} KB pages"
-    return f"On a device with {pages}, {effect}.", f"Link it again with {' '.join(flags)}."
+    fix = f"Link it again with {' '.join(flags)}."
+    return replace(finding, hints=(f"On a device with {pages}, {effect}.", fix), fix=fix)
 
 
 def absent_load(finding: Finding, opening: Opening) -> Finding:
@@ -72,9 +145,12 @@ def absent_load(finding: Finding, opening: Opening) -> Finding:
     load = opening.outcome.load
     names = list(dict.fromkeys(map(basename, load.candidates)))
     hints = (f"The loader tries {listed(names, 6)}.",) if len(names) > 1 else ()
+    state = "not where the loader looks" if finding.providers else "missing"
     return replace(
         finding,
-        message=f"{finding.subject} is not found, and {opening.opener} opens it at run time",
+        fix="Put a copy where the loader looks." if finding.providers else _TAKE_FROM_STOCK,
+        message=f"{finding.subject} is {state}. {opening.opener} opens it at run time",
+        candidates=load.candidates,
         files=(load.origin.file,),
         line=load.origin.line,
         hints=(*hints, *finding.hints),
