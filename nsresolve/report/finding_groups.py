@@ -65,10 +65,8 @@ def grouped(findings: Sequence[Finding], kept_apart: Container[str] = ()) -> lis
         else:
             groups += [Group(Bond.NOTHING, [each]) for each in similar]
     positions = {finding.id: position for position, finding in enumerate(findings)}
-    return sorted(
-        groups,
-        key=lambda group: (group.bond is Bond.LOST_BY_THE_DUMP, min(positions[each.id] for each in group.members)),
-    )
+    groups.sort(key=lambda group: min(positions[each.id] for each in group.members))
+    return sorted(groups, key=lambda group: group.bond is Bond.LOST_BY_THE_DUMP)
 
 
 def _smallest_group(bond: Bond) -> int:
@@ -81,17 +79,15 @@ def _shared_key(finding: Finding) -> tuple[Bond, Hashable]:
     """Findings share a heading if they have the same key. A rule needs no case of its own here."""
     if finding.lost_files:
         return Bond.LOST_BY_THE_DUMP, None
-    if finding.rule is Rule.MISSING_SYMBOL and finding.error:
+    if finding.rule is Rule.MISSING_SYMBOL and finding.error and finding.files:
         return Bond.SYMBOLS_OF_A_FILE, (finding.severity, finding.files)
-    if finding.rule is Rule.NOT_FOUND and finding.error:
-        if finding.is_absent_load:
-            return Bond.LOADS_OF_A_FILE, (finding.severity, finding.loads[-1].caller, bool(finding.providers))
-        if finding.files and not finding.providers:
-            return Bond.LIBRARIES_OF_A_FILE, (finding.severity, finding.files)
-        return Bond.NOTHING, finding.id
-    if finding.rule is Rule.NOT_FOUND:
-        return Bond.NOTHING, finding.id
-    return Bond.RULE, (finding.severity, finding.rule)
+    if finding.rule is not Rule.NOT_FOUND:
+        return Bond.RULE, (finding.severity, finding.rule)
+    if finding.is_absent_load:
+        return Bond.LOADS_OF_A_FILE, (finding.severity, finding.loads[-1].caller, bool(finding.providers))
+    if finding.error and finding.files:
+        return Bond.LIBRARIES_OF_A_FILE, (finding.severity, finding.files, bool(finding.providers))
+    return Bond.NOTHING, finding.id
 
 
 def title_of(group: Group) -> str:
@@ -103,7 +99,8 @@ def title_of(group: Group) -> str:
             lacking = no_export(libraries.pop() if len(libraries) == 1 else None)
             return f"{users_need(first.files)} {count:,} symbols that {lacking}"
         case Bond.LIBRARIES_OF_A_FILE:
-            return f"{users_need(first.files)} {count:,} libraries that are missing"
+            state = "in the image, but out of the namespace's reach" if first.providers else "missing"
+            return f"{users_need(first.files)} {count:,} libraries that are {state}"
         case Bond.LOADS_OF_A_FILE:
             return f"{first.loads[-1].caller} opens {count:,} libraries at run time that are not found"
         case Bond.RULE:

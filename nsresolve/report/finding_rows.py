@@ -84,6 +84,8 @@ def _about_the_cause(group: Group, detail: Detail) -> Iterator[Row]:
         yield Row("lacks", names_of(group), Layout.COLUMN if is_symbol else Layout.LIST)
     if is_symbol:
         yield Row("export", list(_exporters(group.findings)))
+    elif group.bond is not Bond.NOTHING:  # the hints of a single library say where it is
+        yield Row("exists", [each.providers[0] for each in group.findings if each.providers], Layout.LIST)
     if detail is Detail.EVERYTHING:
         yield Row("linker", [first.error] if first.error and first.error != first.message else [])
         yield Row("in", first.namespaces, Layout.LIST)
@@ -108,11 +110,7 @@ def _about_the_effect(group: Group, detail: Detail) -> Iterator[Row]:
         if len(names) > _MAX_CHAIN and not detail.is_complete:
             names[3:-2] = ["..."]
         yield Row("chain", [" → ".join(names)])
-        loads = [
-            load
-            for load in first.loads
-            if detail is Detail.EVERYTHING or load.source != load.caller or not load.declared
-        ]
+        loads = [load for load in first.loads if load_source(load) != load.caller]
         yield Row("dlopen", [f"{basename(load.name)}: {load_source(load)}" for load in loads])
 
 
@@ -122,10 +120,13 @@ def _exporters(findings: Sequence[Finding]) -> Iterator[str]:
     for each in findings:
         by_files[each.providers] = by_files.get(each.providers, 0) + 1
     for files, count in by_files.items():
-        which = f"{count:,} of them" if count < len(findings) else "them"
+        which = "it" if len(findings) == 1 else "them"
+        if count < len(findings):
+            which = f"{count:,} of them"
         if files:
-            verb = "exports" if len(files) == 1 else "export"
-            yield f"{abridged(files, _MOST_PROVIDERS)} {verb} {which if len(findings) > 1 else 'it'}."
+            text = f"{abridged(files, _MOST_PROVIDERS)} {'exports' if len(files) == 1 else 'export'} {which}"
+            is_copy = any(each.expected_in == basename(files[0]) for each in findings)
+            yield f"{text}, but the process loads another copy." if is_copy else f"{text}."
 
 
 def _shared_hints(findings: Sequence[Finding]) -> list[str]:

@@ -6,7 +6,7 @@ import shlex
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
-from nsresolve.analysis.findings.model import Finding, Severity
+from nsresolve.analysis.findings.model import Finding, Rule, Severity
 from nsresolve.linker import basename
 from nsresolve.report.audit_words import effect, severity_counts
 from nsresolve.report.finding_groups import Bond, Group, grouped, names_of, title_of
@@ -38,11 +38,12 @@ def write_findings(
     """Write the findings in about `budget` lines. Errors may take more, and so may the few that a change brings."""
     groups = grouped(findings, kept_apart=regressions)
     if is_change and len(groups) <= _FEW:
-        chosen = {index: _Entry(each, Detail.COMPLETE, regressions, page.width) for index, each in enumerate(groups)}
+        chosen = {index: _Entry(each, _fullest(each), regressions, page.width) for index, each in enumerate(groups)}
     else:
         chosen = _entries_within(budget - _RESERVED_LINES, groups, regressions, page.width)
+    lost = chosen.get(len(groups) - 1) if groups and groups[-1].bond is Bond.LOST_BY_THE_DUMP else None
     after_block = False
-    for _, entry in sorted(chosen.items()):
+    for entry in (entry for _, entry in sorted(chosen.items()) if entry is not lost):
         if after_block or entry.is_block:
             page.gap()
         page.extend(entry.page)
@@ -50,6 +51,14 @@ def write_findings(
     if left_out := [each for index, group in enumerate(groups) if index not in chosen for each in group.members]:
         page.gap()
         page.line(Span(f"Not shown: {severity_counts(left_out, 'more')}. --all lists everything.", "bold"))
+    if lost:
+        page.gap()
+        page.extend(lost.page)
+
+
+def _fullest(group: Group) -> Detail:
+    """A missing module breaks hundreds of files, and their names would hide the cause."""
+    return Detail.BLOCK if group.findings[0].rule is Rule.MISSING_APEX else Detail.COMPLETE
 
 
 def _entries_within(
@@ -88,7 +97,9 @@ def _priorities(groups: Sequence[Group]) -> list[tuple[list[int], Detail, int]]:
     if len(groups) <= 2 * _FEW:
         priorities += [(notes, Detail.LINE, 0), (warnings, Detail.BLOCK, 0)]
     if len(groups) <= _FEW:
-        priorities.append((errors + warnings, Detail.COMPLETE, 0))
+        priorities.append(
+            ([each for each in errors + warnings if _fullest(groups[each]).is_complete], Detail.COMPLETE, 0)
+        )
     return priorities
 
 

@@ -16,6 +16,4 @@ def write_notices_on(page: Page, notices: Sequence[Notice], everything: bool = F
         page.line(Span(f"notice: {notice.message}", "dim"))
     if rest := len(notices) - len(shown):
         count = plural(rest, "other notice" if shown else "notice")
-        page.line(
-            Span(f"({count} cannot change the answer, and --verbose shows {'it' if rest == 1 else 'them'})", "dim")
-        )
+        page.line(Span(f"({count} cannot change the answer. --verbose shows {'it' if rest == 1 else 'them'}.)", "dim"))

@@ -111,7 +111,7 @@ def test_junit_fails_what_fails_the_audit_and_is_valid_whatever_the_names():
 def test_junit_does_not_pass_unknown_roots_silently(allowed, errors):
     text = audit_junit(review_of(UNKNOWN, Policy(allow_unknown=allowed)))
     assert ElementTree.fromstring(text.encode()).get("errors") == errors
-    assert "1 root could not be checked" in text
+    assert "1 file could not be checked" in text
 
 
 def test_the_schema_describes_every_field():
@@ -146,4 +146,4 @@ def test_a_sarif_code_flow_shows_run_time_loads():
 
 @pytest.mark.parametrize(("chain", "lines"), [(("/a", "/b.so"), ["Chain: /a -> /b.so"]), (("/a",), [])])
 def test_a_description_shows_a_chain_of_more_than_one_file(chain, lines):
-    assert description(finding("libx.so", chain=chain), 1)[1:] == lines
+    assert description(finding("libx.so", chain=chain), 1)[1:-1] == lines

@@ -26,7 +26,7 @@ def test_every_error_is_listed_in_order_within_150_lines(errors):
     text = text_of(result(*findings, notices=[Notice("n", "n")] * 9))
     listed = [line.split()[1] for line in text.splitlines() if line.startswith(("error:", "warning:"))]
     assert text.count("\n") <= 150
-    assert len(listed) > errors
+    assert len(listed) >= errors
     assert listed == [each.subject for each in findings[: len(listed)]]
     assert f"Not shown: {len(findings) - len(listed)} more warnings." in text
     assert text.endswith(f"Failed: {errors} errors, 500 warnings\n")
@@ -38,18 +38,13 @@ def test_errors_beyond_the_room_are_counted_and_all_lists_them():
     assert text_of(audit, everything=True).count("error: ") == 300
 
 
-def test_missing_services_share_one_heading():
-    def service(name):
-        return finding(f"/bin/{name}", rule="missing-executable", service=name, stage="boot", files=("/x.rc",), line=4)
-
-    lines = text_of(result(service("a"), service("bb"), finding("libx.so"), service("c"))).splitlines()
-    assert lines[:6] == [
-        "error: 3 executables of init services are missing [missing-executable]",
-        "    /bin/a   a   x.rc:4  boot",
-        "    /bin/bb  bb  x.rc:4  boot",
-        "    /bin/c   c   x.rc:4  boot",
-        "",
-        "error: libx.so is at fault [not-found]",
+def test_many_findings_of_any_rule_share_one_heading():
+    findings = [finding(f"/bin/{name}", rule="missing-executable") for name in "abcd"]
+    assert text_of(result(*findings)).splitlines()[:6] == [
+        "error: An init service's executable is missing (4 times) [missing-executable]",
+        "    cases   /bin/a is at fault",
+        *(f"            /bin/{name} is at fault" for name in "bcd"),
+        "    fix     Add the executable, or remove the service from its init script.",
     ]
 
 
@@ -62,10 +57,10 @@ def test_lesser_findings_of_one_kind_share_a_heading():
     findings += [probe("libother.so", "/lib/libother_caller.so")]
     findings += [finding(f"hal{n}", "warning", rule="missing-hal-service") for n in range(4)]
     assert [line for line in text_of(result(*findings)).splitlines() if line.startswith(("error", "warning"))] == [
-        *(f"error: libe{n}.so is at fault [not-found]" for n in range(4)),
-        "warning: 4 libraries that libeffects.so opens are not found [not-found]",
+        "error: /lib/libeffects.so opens 4 libraries at run time that are not found [not-found]",
+        "warning: /lib/libeffects.so opens 4 libraries at run time that are not found [not-found]",
         "warning: libother.so is at fault [not-found]",
-        "warning: 4 HALs of the VINTF manifest have no service [missing-hal-service]",
+        "warning: A HAL of the VINTF manifest has no service (4 times) [missing-hal-service]",
     ]
 
 
@@ -104,7 +99,7 @@ def test_a_packed_list_names_or_counts_every_item(items, most):
 def test_a_group_counts_each_of_its_files():
     paths = [f"/{lib}/{name}.so" for name in "abcdefghij" for lib in ("lib", "lib64")]
     text = text_of(result(*(finding(path, "note", "soname-mismatch") for path in paths)))
-    assert "(20 files): /lib/a.so, /lib64/a.so and 18 more" in text
+    assert "(20 times): /lib/a.so, /lib64/a.so, " in text
 
 
 @pytest.mark.parametrize("width", [40, 80])
@@ -150,4 +145,6 @@ def test_a_chain_marks_its_run_time_loads_and_the_summary_names_the_device():
         "    dlopen  audio.so: /vendor/build.prop:3\n"
         "            libgone.so: a guess from /vendor/lib64/hw/audio.so\n"
     ) in text
-    assert "\nAcme One\nacme/one/one:13/T/1:user/release-keys\nAndroid 13 " in text
+    assert "\nChecked 2 executables and 1 library, with all that they load: Acme One, Android 13.\n" in text
+    everything = audit_page(runtime_review(), everything=True).render()
+    assert "\nAcme One\nacme/one/one:13/T/1:user/release-keys\nAndroid 13 " in everything

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import posixpath
-import re
 from collections.abc import Iterable
 from dataclasses import replace
 
@@ -15,7 +14,6 @@ from nsresolve.linker import Cause, Image, basename, collapse, dirname
 from nsresolve.runtime.processes import lib_folder_of
 
 _FIX = "Audit the firmware's own images, which hold every file."
-_EGL_DRIVER = re.compile(r"lib(GLES|EGL|GLESv1_CM|GLESv2)(_.+)?\.so")
 _ABOUT_A_MISSING_FILE = (
     Rule.NOT_FOUND,
     Rule.PUBLIC_LIBRARY_ABSENT,
@@ -69,8 +67,7 @@ def _lost_files(image: Image, finding: Finding, side_files: SideFiles) -> list[s
     if finding.rule not in _ABOUT_A_MISSING_FILE:
         return []
     if finding.candidates:
-        lost = [path for name in finding.candidates for path in side_files.lost_copies(name)]
-        return lost or _lost_drivers(finding.candidates, side_files)
+        return [path for name in finding.candidates for path in side_files.lost_copies(name)]
     # A lost copy of the other bitness would not have helped.
     wanted = {lib_folder_of(path) for path in finding.files}
     copies = side_files.lost_copies(finding.subject)
@@ -84,10 +81,3 @@ def _lost_module(image: Image, module: str, side_files: SideFiles) -> list[str]:
         names.append("com.android.vndk.current")
     manifests = (path for path in side_files.lost_copies("apex_manifest.pb") if basename(dirname(path)) in names)
     return [*(path for name in names for path in side_files.lost_module_files(name)), *manifests]
-
-
-def _lost_drivers(candidates: Iterable[str], side_files: SideFiles) -> list[str]:
-    """The EGL loader takes a driver of any name, so the name that it would have found is in the list alone."""
-    folders = {dirname(name) for name in candidates if dirname(name).endswith("/egl")}
-    names = filter(_EGL_DRIVER.fullmatch, side_files.listed_names())
-    return [path for name in names for folder in sorted(folders) for path in side_files.lost_copies(f"{folder}/{name}")]

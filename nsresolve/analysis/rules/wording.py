@@ -17,6 +17,7 @@ from nsresolve.runtime.loadmap.roots import RootRequest
 PAGE_SIZE_UNCHECKED = "page-size-unchecked"
 """The code of the notice that the audit is stricter about alignment than the image's own linker."""
 _LONGEST_SYMBOL = 90
+_OR_A_SHIM = "or add a shim. `nsresolve fix` tries both."
 _TAKE_FROM_STOCK = "Add the library to the image. `nsresolve fix --all --donor STOCK` takes it from the stock firmware."
 _EFFECTS = {
     LayoutEffect.REFUSAL: "the linker refuses the file",
@@ -96,12 +97,10 @@ def _missing_symbol(finding: Finding, example: Fault) -> Finding:
     message = f"{users} {symbol_name(finding.subject)}, which {no_export(finding.expected_in)}"
     fix = None
     if finding.expected_in:
-        fix = (
-            f"Use the {finding.expected_in} that the file was built against, or add a shim. `nsresolve fix` tries both."
-        )
+        fix = f"Use the {finding.expected_in} that the file was built against, {_OR_A_SHIM}"
     elif finding.providers:
         library = basename(finding.providers[0])
-        fix = f"Add {library} to the file's DT_NEEDED entries, or add a shim. `nsresolve fix` tries both."
+        fix = f"Make the file depend on {library} if its namespace can reach that library, {_OR_A_SHIM}"
     return replace(finding, message=message, fix=fix)
 
 
