@@ -62,7 +62,7 @@ def command(
     if form is output.Format.JSON:
         output.write(diff_json(result, status))
     else:
-        output.write_page(diff_page(result, everything))
+        output.write_page(diff_page(result, everything, output.terminal_width()))
     if status is ReviewStatus.UNKNOWN:
         if result.checked_nothing:
             raise InputError("nothing was compared: one side has no program or library that could be checked")

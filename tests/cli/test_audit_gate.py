@@ -46,14 +46,15 @@ def test_a_stale_entry_is_reported_and_does_not_fail(cli, tmp_path):
     assert str(tmp_path) not in Path("b.json").read_text()
     run = cli("audit", "device", "--baseline", "b.json", "--remove", "/vendor/bin/broken", "-f", "json")
     assert (run.status, run.json["stale"]) == (0, ["not-found:libgone.so"])
-    assert "stale in the baseline" in run.err
+    text = cli("audit", "device", "--baseline", "b.json", "--remove", "/vendor/bin/broken").out
+    assert "stale in the baseline, as no longer found: not-found:libgone.so" in text
 
 
 def test_unknown_roots_give_no_verdict(cli, device):
     device.write("/vendor/bin/broken", "version https://git-lfs.github.com/spec/v1\noid sha256:00\nsize 1\n")
     run = cli("audit", "device")
     assert run.status == 2
-    assert "1 root could not be checked, such as /vendor/bin/broken" in run.err.splitlines()[-1]
+    assert "1 file could not be checked, such as /vendor/bin/broken" in run.err.splitlines()[-1]
     assert cli("audit", "device", "--allow-unknown").status == 0
     assert cli("audit", "device", "--fail-on", "never").status == 0
 

@@ -64,7 +64,7 @@ def test_a_name_that_resolves_elsewhere_is_shown_and_breaks_nothing(cli, device)
 def test_a_what_if_applies_to_the_new_image(cli, images):
     run = cli("diff", *images, "--remove", LIBRARY)
     assert run.status == 1
-    assert "Roots that broke (1)\n    executable   /vendor/bin/user\n" in run.out
+    assert run.out.startswith("error: liba.so is missing. /vendor/bin/user needs it [not-found]\n")
     assert "libgone.so" not in run.out
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Iterator
 
+from nsresolve.analysis.advice.restatement import Restatement
 from nsresolve.linker import Image, Namespace, ProcessState, basename, dirname, search_directories
 from nsresolve.runtime.file_roles import has_library_name
 from nsresolve.runtime.library_index import all_files, file_count, folders_by_name
@@ -35,7 +36,7 @@ def unknown_name_hints(
     elif meant := misspelling_of(wanted, known, is_typed=needed_by is None):
         yield f'No file in the image has that name; did you mean "{meant}"?'
     else:
-        yield "No file in the image has that name."
+        yield Restatement("No file in the image has that name.")
 
 
 def other_versions(name: str, known: Iterable[str]) -> list[str]:

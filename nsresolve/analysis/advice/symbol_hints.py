@@ -7,6 +7,7 @@ from contextlib import suppress
 
 from nsresolve.analysis.advice.demangling import demangled
 from nsresolve.analysis.advice.near_symbols import Difference, NearSymbol, near_exports
+from nsresolve.analysis.advice.restatement import Restatement
 from nsresolve.base.text import device_bytes
 from nsresolve.elf.constants import VERSYM_HIDDEN
 from nsresolve.elf.file import CorruptElfError
@@ -66,9 +67,11 @@ def missing_symbol_hints(
         yield near
     if not search_image or image.adb_tree:
         if not near:
-            yield "No library in scope has it, nor another copy of one. `nsresolve who-provides` searches the image."
+            yield Restatement(
+                "No library in scope has it, nor another copy of one. `nsresolve who-provides` searches the image."
+            )
         return
-    libraries = [file for file in _libraries(image, state.linker) if file.path != member.path]
+    libraries = [file for file in libraries_of(image, state.linker) if file.path != member.path]
     if exporters := [file for file in libraries if _may_have(file, symbol) and exports(file, symbol)]:
         yield _in_image(state, member, exporters)
     elif not near:
@@ -116,18 +119,20 @@ def _in_other_copy(image: Image, state: ProcessState, scope: list[SharedObject],
             is_other = copy and copy.path != loaded.path and copy.facts.arch == state.linker.arch.name
             if copy and is_other and exports(copy, symbol):
                 text = f"{loaded.namespace} has {loaded.path}, which lacks the symbol. The copy at {copy.path} has it"
-                return f"{text}, {_why_not_chosen(state, loaded, copy)}."
+                if reason := _why_shadowed(state, loaded, copy):
+                    return f"{text}, and is shadowed: {reason}."
+                return Restatement(f"{text}, so the link succeeds where that copy is loaded.")
     return None
 
 
-def _why_not_chosen(state: ProcessState, loaded: SharedObject, copy: ObjectFile) -> str:
+def _why_shadowed(state: ProcessState, loaded: SharedObject, copy: ObjectFile) -> str | None:
     folder = dirname(loaded.path)
     if folder in loaded.primary.ld_library_paths:
-        return f"and is shadowed: LD_LIBRARY_PATH puts {folder} first"
+        return f"LD_LIBRARY_PATH puts {folder} first"
     order = search_directories(state, loaded.primary, basename(loaded.path), loaded.loaded_by)
     if folder in order and dirname(copy.path) in order[order.index(folder) :]:
-        return f"and is shadowed: {folder} is searched first"
-    return "so the link succeeds where that copy is loaded"
+        return f"{folder} is searched first"
+    return None
 
 
 def _out_of_scope(state: ProcessState, member: SharedObject, scope: list[SharedObject], symbol: str) -> str | None:
@@ -142,7 +147,8 @@ def _out_of_scope(state: ProcessState, member: SharedObject, scope: list[SharedO
 
 
 @cached_per_image
-def _libraries(image: Image, linker: Linker) -> list[ObjectFile]:
+def libraries_of(image: Image, linker: Linker) -> list[ObjectFile]:
+    """Return every library of the image that has the linker's architecture."""
     entries = (entry for entry in all_files(image) if entry.node.kind is Kind.FILE and has_library_name(entry.path))
     return [file for file in map(linker.files.at, entries) if file.facts.arch == linker.arch.name]
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from nsresolve.analysis.audit.apps import load_app
 from nsresolve.analysis.audit.in_scope import ScopedMap, unmatched_notices
-from nsresolve.analysis.audit.lost_files import with_lost_file_note, without_source_built
+from nsresolve.analysis.audit.lost_files import with_lost_files_last, without_source_built
 from nsresolve.analysis.audit.side_files import SideFiles
 from nsresolve.analysis.findings.load_index import index_loads
 from nsresolve.analysis.findings.model import AuditResult, Finding, Landing, LookupKey, Root, RootKind
@@ -57,7 +57,7 @@ class AuditedImage:
             else:
                 build = self._maps.build(image, self._jobs, progress, _needs_strict_pages(image))
                 result = _stored_or_new_audit(self._maps, build, side_files)
-        findings = tuple(with_lost_file_note(each, side_files) for each in result.findings)
+        findings = with_lost_files_last(image, result.findings, side_files)
         for notice in result.notices:
             image.device.notices.add(notice.code, notice.message)
         notices = sorted(image.notices, key=lambda notice: (notice.code, notice.message))

@@ -15,8 +15,6 @@ def merged(findings: Iterable[Finding]) -> Iterator[Finding]:
         by_id.setdefault(finding.id, []).append(finding)
     for same in by_id.values():
         first = min(same, key=_clearest)
-        if first.rule is Rule.MISSING_APEX and not first.error:
-            first = replace(first, message=f"the image lacks {first.subject}: {first.message}")
         if len(same) > 1:
             first = replace(
                 first,
@@ -24,6 +22,7 @@ def merged(findings: Iterable[Finding]) -> Iterator[Finding]:
                 affected=tuple(sorted({path for each in same for path in each.affected})),
                 files=tuple(dict.fromkeys([*first.files, *sorted(path for each in same for path in each.files)])),
                 services=tuple(sorted({name for each in same for name in each.services})),
+                stopped=tuple(dict.fromkeys(name for each in (first, *same) for name in each.stopped)),
                 check=first.check if all(each.check for each in same) else None,
             )
         yield first

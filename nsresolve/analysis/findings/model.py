@@ -122,6 +122,22 @@ class Finding:
     page_sizes: tuple[int, ...] = ()
     script: str | None = None
     """For a finding on a service, the line of the init script that defines it, and what starts it."""
+    stopped: tuple[str, ...] = ()
+    """Those of `services` whose executable does not link, in the order of the boot."""
+    namespaces: tuple[str, ...] = ()
+    """The namespaces in which the load fails."""
+    providers: tuple[str, ...] = ()
+    """The files that are the missing library or export the missing symbol, and that the load cannot use."""
+    expected_in: str | None = None
+    """For a missing symbol, the needed library that should export it."""
+    candidates: tuple[str, ...] = ()
+    """For a run-time load that finds no file, the names or paths that the loader tries."""
+    lost_files: tuple[str, ...] = ()
+    """The files that the dump lists and does not hold. If there are any, the device probably has no such fault."""
+    follows_from: str | None = None
+    """The id of the finding on a missing module, if this finding is only a result of that one."""
+    fix: str | None = None
+    """What to do, where that is more exact than the help of the rule."""
     check: Check | None = field(default=None, repr=False)
     """The later extension of the rule without which there would be no finding. It is not public."""
 

@@ -8,6 +8,7 @@ from enum import StrEnum
 from fnmatch import fnmatchcase
 from typing import NamedTuple
 
+from nsresolve.analysis.advice.lost_modules import loss_with_cause
 from nsresolve.analysis.findings.model import AuditResult, Finding, Root, RootStatus, Rule
 from nsresolve.analysis.gate.baseline import Baseline, Extent, baseline_of
 from nsresolve.analysis.gate.baseline_age import EarlierView, is_outdated
@@ -153,6 +154,7 @@ def review_of(result: AuditResult, policy: Policy, notices: Sequence[Notice] = (
         notices = (*notices, view.notice([each.finding.id for each in judged if each.is_unguarded]))
     if result.load_index and baseline.loads and any(baseline.loads):
         losses = [each for each in lost_loads(baseline.loads, result.load_index) if result.scope.covers_any(each.paths)]
+        losses = [loss_with_cause(each, result.findings, result.load_index.files) for each in losses]
         judged = _with_losses(judged, losses, policy, view)
         result = replace(result, findings=tuple(each.finding for each in judged))
     gone = {name: extent for name, extent in baseline.findings.items() if name not in present}

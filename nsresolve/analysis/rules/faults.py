@@ -7,7 +7,8 @@ from dataclasses import replace
 from itertools import islice
 from typing import NamedTuple
 
-from nsresolve.analysis.advice.lost_modules import missing_apex_behind
+from nsresolve.analysis.advice.lost_modules import missing_apex_behind, with_module_as_cause
+from nsresolve.analysis.advice.restatement import Restatement
 from nsresolve.analysis.advice.root_hints import hints_for
 from nsresolve.analysis.findings.merging import merged
 from nsresolve.analysis.findings.model import Finding, RootKind, Rule, Severity
@@ -70,10 +71,17 @@ def findings_of(
             examples[finding.id] = example
 
     ranked = _ranked(image, merged(_without_duplicate_symlinks([*findings, *others])))
+    ranked = [wording.missing_module(image, each) if each.rule is Rule.MISSING_APEX else each for each in ranked]
     hinted = [finding.id for finding in ranked if finding.id in examples][:_MAX_HINTED]
     places = Places(image)
-    hints = {each: tuple(islice(hints_for(places, *examples[each]), _MAX_HINTS)) for each in hinted}
-    return [replace(each, hints=(*each.hints, *hints.get(each.id, ()))) for each in ranked]
+    hints = {each: _hints(places, examples[each]) for each in hinted}
+    return with_module_as_cause(image, [replace(each, hints=(*each.hints, *hints.get(each.id, ()))) for each in ranked])
+
+
+def _hints(places: Places, example: _Occurrence) -> tuple[str, ...]:
+    return tuple(
+        islice((hint for hint in hints_for(places, *example) if not isinstance(hint, Restatement)), _MAX_HINTS)
+    )
 
 
 def _groups(image: Image, roots: Iterable[AuditedRoot], chains: Iterable[FaultChain]) -> Iterable[_Group]:
@@ -134,15 +142,17 @@ def _finding(image: Image, group: _Group, best: FaultChain, example: _Occurrence
         group.rule,
         _severity(image, group),
         group.subject,
-        wording.message(group.rule, group.subject, example.fault, faults),
+        example.fault.root_cause.message,
         affected=tuple(sorted({request.path for request in requests})),
         files=tuple(sorted(filter(None, {fault.needed_by or fault.root_cause.path for fault in faults}))),
         chain=best.chain,
         error=example.fault.message,
-        hints=wording.page_size_hints(image, example.request, example.fault),
         why=question_for(example.request).arguments(),
         loads=steps_of(best.request.opening) if best.request and best.request.opening else (),
+        namespaces=tuple(sorted(filter(None, {fault.root_cause.namespace for fault in faults}))),
     )
+    finding = wording.worded(image, finding, example.request.arch, example.fault)
+    finding = wording.with_page_size_advice(image, finding, example.request, example.fault)
     finding = _with_services(finding, requests)
     if group.rule is Rule.MISSING_ENTRY_POINT and example.request.opening:
         return missing_entry_point(finding, example.fault, example.request.opening)
@@ -164,9 +174,10 @@ def _with_services(finding: Finding, requests: Sequence[RootRequest]) -> Finding
         return finding
     earliest = min(known, key=lambda request: (request.order, request.path, request.service or ""))
     services = tuple(sorted({request.service for request in known if request.service}))
-    return replace(
-        finding, stage=earliest.stage, service=earliest.service if earliest.stage else None, services=services
-    )
+    programs = sorted((each for each in known if each.kind is RootKind.EXECUTABLE), key=lambda each: each.order)
+    stopped = tuple(dict.fromkeys(request.service for request in programs if request.service))
+    service = earliest.service if earliest.stage else None
+    return replace(finding, stage=earliest.stage, service=service, services=services, stopped=stopped)
 
 
 def _absent_root(image: Image, finding: Finding, requests: Sequence[RootRequest], example: _Occurrence) -> Finding:
@@ -187,9 +198,10 @@ def _absent_public_library(image: Image, finding: Finding, absent_for: set[str])
         for entry in listing.entries
         if entry.name == finding.subject and any(entry.bits in (None, ARCHITECTURES[arch].bits) for arch in absent_for)
     )
-    message = f"{finding.subject} is public ({entry.origin}) but absent"
+    message = f"{finding.subject} is missing"
     if entry.bits is None and len(absent_for) < len(zygote_architectures(image)):
         message += f" for {', '.join(sorted(absent_for))}"
+    message += f". {entry.origin} offers it to apps"
     hints = ("The zygote preloads it, and aborts if it cannot.",) if finding.severity is Severity.ERROR else ()
     return replace(
         finding,
@@ -198,6 +210,7 @@ def _absent_public_library(image: Image, finding: Finding, absent_for: set[str])
         files=(entry.origin.file,),
         line=entry.origin.line,
         hints=hints,
+        fix=None,
     )
 
 

@@ -70,8 +70,8 @@ def test_a_public_library_that_one_bitness_lacks_names_that_bitness(treble):
     treble.library("/vendor/lib64/libcl.so")
     treble.write("/vendor/etc/public.libraries.txt", "libcl.so\nlibwide.so 64\n")
     assert [each.message for each in audit(treble).findings] == [
-        "libcl.so is public (/vendor/etc/public.libraries.txt:1) but absent for arm",
-        "libwide.so is public (/vendor/etc/public.libraries.txt:2) but absent",
+        "libcl.so is missing for arm. /vendor/etc/public.libraries.txt:1 offers it to apps",
+        "libwide.so is missing. /vendor/etc/public.libraries.txt:2 offers it to apps",
     ]
 
 
@@ -191,11 +191,11 @@ def test_a_file_that_the_dump_lists_and_lacks_is_still_an_error(treble):
     treble.write("/all_files.txt", "vendor/lib64/liblost.so\r\n./vendor/lib64/libremoved.so\n")
     findings = audit(treble, remove=["/vendor/lib64/libremoved.so"]).findings
     assert [(each.subject, each.severity, "the dump lost it" in each.message) for each in findings] == [
-        ("liblost.so", "error", True),
         ("libnever.so", "error", False),
         ("libremoved.so", "error", False),
+        ("liblost.so", "error", True),
     ]
-    assert findings[0].hints[0].startswith("The dump lost /vendor/lib64/liblost.so: its all_files.txt lists")
+    assert findings[-1].lost_files == ("/vendor/lib64/liblost.so",)
 
 
 @pytest.mark.parametrize(
