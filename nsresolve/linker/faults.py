@@ -154,6 +154,11 @@ class Fault(NamedTuple):
         """The hidden fault if there is one, and otherwise this fault."""
         return self.hidden or self
 
+    @property
+    def is_from_selinux(self) -> bool:
+        """Whether SELinux is the cause, whatever the message says."""
+        return self.root_cause.cause in (Cause.SELINUX_DENIED, Cause.SELINUX_DOMAIN)
+
     def start_line(self, argv0: str) -> str:
         """Return the line that is printed when a program fails to start."""
         if self.fatal or self.cause is Cause.UNKNOWN:

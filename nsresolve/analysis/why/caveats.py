@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from nsresolve.analysis.question import LoadResult
-from nsresolve.linker import Image, NamespaceDump, Request, basename, smallest_alignment
+from nsresolve.linker import Cause, Image, NamespaceDump, Request, basename, smallest_alignment
 
 _SMALLEST_PAGE = 4096
 
@@ -19,6 +19,7 @@ def warnings_of(image: Image, load: LoadResult) -> Iterator[str]:
     yield from _unchecked_alignment(load.request)
     yield from _unverified_symbols(load.request)
     yield from _hiding_labels(image, load.request)
+    yield from _refusal_by_init(image, load)
 
 
 def _about_the_process(image: Image, load: LoadResult) -> Iterator[str]:
@@ -50,8 +51,22 @@ def _unverified_symbols(request: Request) -> Iterator[str]:
 
 
 def _hiding_labels(image: Image, request: Request) -> Iterator[str]:
-    if in_sphal := [member.path for member in request.new if member.namespace == "sphal"]:
-        from nsresolve.analysis.advice.label_hints import label_warning
+    """A process whose domain is known has been judged already."""
+    in_sphal = [member.path for member in request.new if member.namespace == "sphal"]
+    if in_sphal and not request.state.guard:
+        from nsresolve.analysis.advice.label_hints import app_warning
         from nsresolve.runtime.selinux import mislabelled
 
-        yield from (label_warning(path, label) for path, label in mislabelled(image, in_sphal))
+        yield from (app_warning(image, path, label) for path, label in mislabelled(image, in_sphal))
+
+
+def _refusal_by_init(image: Image, load: LoadResult) -> Iterator[str]:
+    """A program that is given by its path can still be run from a shell."""
+    start = load.request if load.program else load.startup
+    if start is None or start.root is None or (load.fault and load.fault.cause is Cause.SELINUX_DOMAIN):
+        return
+    from nsresolve.runtime.selinux.services import refusal_of, service_running
+
+    service = service_running(image, start.root.path, load.question.service)
+    if service and (refused := refusal_of(image, service)):
+        yield f"SELinux does not let init start it as {service.name} ({service.origin}): {refused.fault.message}"

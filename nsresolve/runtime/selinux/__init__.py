@@ -5,6 +5,7 @@ from nsresolve.runtime.selinux.access import (
     app_domain,
     confined_linker,
     denied_among,
+    enter_domain,
     load_denial,
     policy_of,
 )
@@ -17,6 +18,7 @@ __all__ = [
     "app_domain",
     "confined_linker",
     "denied_among",
+    "enter_domain",
     "label_of",
     "labels_of",
     "load_denial",

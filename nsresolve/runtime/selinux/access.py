@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
-from nsresolve.linker import Denial, Image, Linker
+from nsresolve.linker import Denial, Image, Linker, ProcessState
 from nsresolve.runtime.image_cache import cached_per_image
 from nsresolve.runtime.selinux.labels import label_of
 
@@ -94,3 +94,9 @@ def confined_linker(image: Image, linker: Linker, confinement: Confinement) -> L
     """Return the linker for the processes of one domain. It shares no closure cache with any other, so use it late."""
     domain, exempt = confinement
     return linker.guarded_by(lambda path: None if path in exempt else load_denial(image, domain, path))
+
+
+def enter_domain(image: Image, state: ProcessState, domain: str | None) -> None:
+    """Make a process go on in a domain, as a child of the zygote does. An unknown domain is denied nothing."""
+    linker = image.linker(state.linker.arch)
+    state.enter(confined_linker(image, linker, Confinement(domain)) if domain else linker)

@@ -2,18 +2,28 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from enum import StrEnum
 from typing import NamedTuple
 
 from nsresolve.config.model import Origin
 from nsresolve.device.init import Service
 from nsresolve.device.selinux.labels import Label
-from nsresolve.linker import Cause, Denial, Fault, Image
-from nsresolve.runtime.selinux.access import file_denial, lacking_permissions, policy_of
+from nsresolve.linker import Cause, Denial, Failure, Fault, Image, Linker, ObjectFile, Request, start_process
+from nsresolve.runtime.selinux.access import (
+    Confinement,
+    app_domain,
+    confined_linker,
+    enter_domain,
+    file_denial,
+    lacking_permissions,
+    policy_of,
+)
 from nsresolve.runtime.selinux.labels import label_of
-from nsresolve.runtime.services import boot_of
+from nsresolve.runtime.services import boot_of, services_running
 
-INIT = "init"
+INIT, SYSTEM_SERVER = "init", "system_server"
+_ZYGOTE = "/system/bin/app_process"
 _TO_ENTER_PROGRAM = ("entrypoint", "read", "map", "execute")
 _TO_ENTER_SCRIPT = ("entrypoint", "read")  # the interpreter is what gets mapped
 
@@ -64,6 +74,38 @@ def refusal_of(image: Image, service: Service) -> RefusedService | None:
     """Return the reason why SELinux keeps init from starting a service, if it does."""
     start = _start(image, service)
     return start if isinstance(start, RefusedService) else None
+
+
+def service_running(image: Image, real_path: str, name: str | None = None) -> Service | None:
+    """Return the service of this name that runs a program, or else the first that init can start."""
+    services = [each for each in services_running(image, real_path) if each.can_start]
+    return next((each for each in services if each.name == name), next(iter(services), None))
+
+
+def start_as_service(
+    image: Image, linker: Linker, file: ObjectFile, argv0: str, env: Mapping[str, str], name: str | None, trace: bool
+) -> Request:
+    """Start a program in the domain of its service, and go on past failures. A zygote then becomes its child."""
+    service = service_running(image, file.path, name)
+    if service and (domain := domain_of(image, service)):
+        linker = confined_linker(image, linker, Confinement(domain))
+    request = start_process(linker, file, argv0, env, keep_going=True, trace=trace)
+    if file.path.startswith(_ZYGOTE) and not request.failures:
+        enter_domain(image, request.state, domain_of_child(image, is_system_server=name == SYSTEM_SERVER))
+    return request
+
+
+def domain_of_child(image: Image, is_system_server: bool) -> str | None:
+    """Return the domain of system_server or of an ordinary app, which a zygote forks."""
+    policy = policy_of(image)
+    return policy.rules.type_named(SYSTEM_SERVER) if policy and is_system_server else app_domain(image)
+
+
+def add_refusal(image: Image, start: Request, name: str) -> None:
+    """Make the start of a program fail first of all if init cannot start the service of this name."""
+    service = service_running(image, start.root.path, name) if start.root else None
+    if service and (refused := refusal_of(image, service)):
+        start.failures.insert(0, Failure(refused.fault, None, start.root))
 
 
 def refused_services(image: Image) -> list[RefusedService]:
