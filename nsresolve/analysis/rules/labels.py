@@ -10,12 +10,13 @@ from nsresolve.analysis.findings.roots import question_for
 from nsresolve.analysis.findings.rule import Check
 from nsresolve.analysis.findings.runtime_roots import is_same_process, opening_request
 from nsresolve.analysis.rules.audited_device import AuditedDevice
-from nsresolve.analysis.rules.services import CORE_HALS, why_needed
+from nsresolve.analysis.rules.services import why_needed
 from nsresolve.analysis.rules.wording import listed
 from nsresolve.device.init import Service, Start
 from nsresolve.linker import Fault
 from nsresolve.runtime.loaders import Call, HostProcess, Role
 from nsresolve.runtime.loadmap.openings import openings_of
+from nsresolve.runtime.registration import CORE_HALS
 from nsresolve.runtime.selinux import app_domain, mislabelled, policy_of
 from nsresolve.runtime.selinux.services import Obstacle, RefusedService, domain_of
 
@@ -74,7 +75,7 @@ def _importance(device: AuditedDevice, service: Service) -> str | None:
     own = (each for each in device.hals if service in each.services and each.hal.package in CORE_HALS)
     unserved = [each for each in own if not any(domain_of(image, other) for other in each.services)]
     is_meant_to_run = policy is not None and policy.rules.type_named(service.name) is not None
-    return why_needed(image, service if is_meant_to_run else service._replace(classes=()), unserved)
+    return why_needed(image, service, unserved) if unserved or service.critical or is_meant_to_run else None
 
 
 def label_findings(device: AuditedDevice) -> Iterator[Finding]:
