@@ -94,7 +94,8 @@ class _Android8Linking(Linking):
 
     @staticmethod
     def depends_on_the_request(member: SharedObject) -> bool:
-        if any(child.primary is not member.primary for child in member.children):
+        # A stand-in library has no dependencies and no imports, so it does not matter when it is linked.
+        if any(child.primary is not member.primary and child.file.assumed_exports is None for child in member.children):
             return True
         return not member.is_executable and (not member.soname or member.in_global_group)
 
