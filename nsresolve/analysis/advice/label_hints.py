@@ -45,7 +45,8 @@ def selinux_hints(image: Image, fault: Fault) -> Iterator[str]:
     cause = fault.root_cause
     denial = cause.denial
     if denial is None:
-        yield from _domain_hints(image, cause)
+        if label := _label_without_transition(image, cause):
+            yield f"The label {label.type} comes from {label.origin}. No type_transition leads from init through it."
         return
     if fault.hidden:
         yield "The file is there, but the linker cannot tell a file that it may not open from a missing one."
@@ -54,8 +55,21 @@ def selinux_hints(image: Image, fault: Fault) -> Iterator[str]:
     if policy and policy.rules.type_named(denial.type) is None:
         lacking = f"The policy has no type {denial.type}, so the file counts as unlabeled"
     yield f"{lacking}. The {'domain' if denial.class_name == 'process' else 'label'} comes from {denial.origin}."
-    if cause.cause is Cause.SELINUX_DENIED and (usual := usual_labels(image, denial)):
-        yield f"{denial.domain} may load a file that is labelled {usual[0]}."
+
+
+def selinux_cure(image: Image, fault: Fault) -> str:
+    """Say what to change for a failure that SELinux causes."""
+    cause = fault.root_cause
+    denial = cause.denial
+    if denial is None and _label_without_transition(image, cause):
+        return "Label the program with the _exec type of a domain that has init_daemon_domain()."
+    if denial is None:
+        return "Correct the seclabel in the init script, or declare its domain in the policy."
+    if cause.cause is Cause.SELINUX_DOMAIN:
+        return "Correct the program's label in file_contexts, or give its domain init_daemon_domain()."
+    if usual := usual_labels(image, denial):
+        return f"Label the file {usual[0]} in file_contexts. {denial.domain} may load files of that type."
+    return f"Correct the file's label in file_contexts, or allow {denial.domain} to load files of that type."
 
 
 def usual_labels(image: Image, denial: Denial) -> list[str]:
@@ -72,14 +86,9 @@ def usual_labels(image: Image, denial: Denial) -> list[str]:
     return [each for each in declared if not lacking_permissions(image, denial.domain, each, "file", TO_LOAD)]
 
 
-def _domain_hints(image: Image, fault: Fault) -> Iterator[str]:
-    from nsresolve.runtime.services import services_running
+def _label_without_transition(image: Image, fault: Fault) -> Label | None:
+    """Return the label of a program for which init finds no domain. It is None if the service has a `seclabel`."""
+    from nsresolve.runtime.selinux.services import service_running
 
-    label = label_of(image, fault.path or "")
-    if label is None or any(
-        each.seclabel for each in services_running(image, fault.path or "") if each.name == fault.name
-    ):
-        yield "Correct the seclabel in the init script, or declare its domain in the policy."
-        return
-    yield f"The label {label.type} comes from {label.origin}, and no type_transition leads from init through it."
-    yield "Label the program with the _exec type of its domain, and give that domain init_daemon_domain()."
+    service = service_running(image, fault.path or "", fault.name)
+    return None if service and service.seclabel else label_of(image, fault.path or "")

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterator
+from dataclasses import replace
 
-from nsresolve.analysis.advice.label_hints import denial_sentence, label_warning, selinux_hints
+from nsresolve.analysis.advice.label_hints import denial_sentence, label_warning, selinux_cure, selinux_hints
 from nsresolve.analysis.findings.model import Finding, Rule, Severity
 from nsresolve.analysis.findings.roots import question_for
 from nsresolve.analysis.findings.rule import Check
@@ -13,7 +14,7 @@ from nsresolve.analysis.rules.audited_device import AuditedDevice
 from nsresolve.analysis.rules.services import why_needed
 from nsresolve.analysis.rules.wording import listed
 from nsresolve.device.init import Service, Start
-from nsresolve.linker import Fault
+from nsresolve.linker import Fault, Image
 from nsresolve.runtime.loaders import Call, HostProcess, Role
 from nsresolve.runtime.loadmap.openings import openings_of
 from nsresolve.runtime.registration import CORE_HALS
@@ -21,12 +22,13 @@ from nsresolve.runtime.selinux import app_domain, mislabelled, policy_of
 from nsresolve.runtime.selinux.services import Obstacle, RefusedService, domain_of
 
 
-def denial_message(example: Fault, faults: Collection[Fault]) -> str:
-    """Describe all denials of one file in one line."""
+def denied_library(image: Image, finding: Finding, example: Fault, faults: Collection[Fault]) -> Finding:
+    """Reword the finding for a file that SELinux denies. `faults` are those of all domains."""
     denial = example.root_cause.denial
     assert denial is not None
     others = {each.root_cause.denial.domain for each in faults if each.root_cause.denial} - {denial.domain}
-    return denial_sentence(denial._replace(domain=listed([denial.domain, *sorted(others)], 2)))
+    message = denial_sentence(denial._replace(domain=listed([denial.domain, *sorted(others)], 2)))
+    return replace(finding, message=message, files=(denial.path,), fix=selinux_cure(image, example))
 
 
 def refused_services(device: AuditedDevice) -> Iterator[Finding]:
@@ -54,6 +56,8 @@ def refused_services(device: AuditedDevice) -> Iterator[Finding]:
             line=service.origin.line,
             why=(service.name,),
             services=(service.name,),
+            stopped=(service.name,),
+            fix=selinux_cure(image, fault),
             script=f"{service.origin}: {service.reason}",
         )
 
