@@ -21,7 +21,6 @@ from nsresolve.linker import (
     dirname,
     named_namespace,
     start_bare_process,
-    start_process,
     try_dlopen,
 )
 from nsresolve.runtime.file_roles import has_program_path, is_program
@@ -155,6 +154,10 @@ def run(image: Image, question: Question, trace: bool = False) -> LoadResult:
         namespace = named_namespace(load.request.state, question.namespace or DEFAULT)
         return _open(load._replace(namespace=namespace, program=None, startup=load.request), trace)
     state, namespace, description = process_for(image, question, {})
+    if question.namespace == APP and not question.app:
+        from nsresolve.runtime.selinux import app_domain, enter_domain
+
+        enter_domain(image, state, app_domain(image))
     return _open(LoadResult(question, Request(state), namespace, description), trace)
 
 
@@ -202,6 +205,7 @@ def _means_program(image: Image, path: str) -> bool:
 
 
 def _start(image: Image, question: Question, path: str, trace: bool) -> LoadResult:
+    from nsresolve.runtime.selinux.services import add_refusal, start_as_service
     from nsresolve.runtime.services import linker_variables
 
     if question.section is not None:
@@ -209,7 +213,9 @@ def _start(image: Image, question: Question, path: str, trace: bool) -> LoadResu
     linker, file = image.program(path)
     variables = linker_variables(image, file.path, question.service)
     env = {name: variable.value for name, variable in variables.items()}
-    request = start_process(linker, file, path, env, keep_going=True, trace=trace)
+    request = start_as_service(image, linker, file, path, env, question.service, trace)
+    if question.service and not question.exe:
+        add_refusal(image, request, question.service)
     return LoadResult(question, request, request.state.default, describe(request.state, path), path, None, variables)
 
 

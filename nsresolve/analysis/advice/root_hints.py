@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
+from nsresolve.analysis.advice.label_hints import selinux_hints
 from nsresolve.analysis.advice.link_hints import link_hints
 from nsresolve.analysis.advice.lookup_hints import library_hints, preload_hint
 from nsresolve.linker import Cause, Fault, ProcessState, Request, named_namespace, start_process, try_dlopen
@@ -16,6 +17,8 @@ from nsresolve.runtime.services import linker_variables
 def hints_for(places: Places, root: RootRequest, fault: Fault) -> Iterable[str]:
     """Return the hints for one fault of a root."""
     image = places.image
+    if fault.is_from_selinux:
+        return selinux_hints(image, fault)
     if fault.root_cause.layout:
         return ()  # the finding has hints of its own, which cover all flaws of the file
     if fault.cause in (Cause.NOT_FOUND, Cause.NOT_ACCESSIBLE) and fault.namespace and (state := _state(places, root)):

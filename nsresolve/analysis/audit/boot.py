@@ -15,6 +15,7 @@ from nsresolve.linker import Image
 from nsresolve.runtime.loaders import HostLoads, LoadOutcome, Role
 from nsresolve.runtime.loadmap.maps import load_map
 from nsresolve.runtime.loadmap.programs import environment_of
+from nsresolve.runtime.selinux.services import domain_of
 from nsresolve.runtime.services import boot_of
 
 _STARTED_BY_INIT = (Role.SERVICE, Role.ZYGOTE)
@@ -68,7 +69,7 @@ def boot(image: Image, *, jobs: int = 1) -> tuple[BootService, ...]:
         if notice.code != "app-unreadable":
             image.device.notices.add(notice.code, notice.message)
     programs = (each for each in loads.results if each.request.kind is RootKind.EXECUTABLE and each.request.service)
-    started = {(each.request.path, each.request.env): audited(each).root for each in programs}
+    started = {(each.request.path, each.request.env, each.request.domain): audited(each).root for each in programs}
     passed_over = {each.request.path: skipped_root(each) for each in loads.skipped}
     for program in loads.broken_programs:
         message = broken_program(program).message
@@ -77,12 +78,15 @@ def boot(image: Image, *, jobs: int = 1) -> tuple[BootService, ...]:
     processes = {
         (each.host.path, each.host.env): each for each in loads.processes if each.host.role in _STARTED_BY_INIT
     }
+    refused = {each.service.origin: each.fault.message for each in loads.refused_services}
 
     def describe(service: Service) -> BootService:
         path = image.device.fs.realpath(service.path)
         env = environment_of(service)
-        root = started.get((path or "", env)) or passed_over.get(path or "")
-        status, error = _status(service, path, root, lost.get(service.origin))
+        root = started.get((path or "", env, domain_of(image, service))) or started.get((path or "", env, None))
+        status, error = _status(service, path, root or passed_over.get(path or ""), lost.get(service.origin))
+        if service.origin in refused:
+            status, error = ServiceStatus.FAILED, refused[service.origin]
         if status is ServiceStatus.OK and (refusal := registration_failure(image, service)):
             status, error = ServiceStatus.FAILED, refusal
         origin = str(service.origin)

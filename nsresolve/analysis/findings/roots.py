@@ -90,7 +90,7 @@ def question_for(request: RootRequest) -> Question:
     if request.opening:
         return question_of(request.opening)
     if request.kind is RootKind.EXECUTABLE:
-        return Question(request.path)
+        return Question(request.path, service=request.service if request.domain else None)
     return Question(
         request.name or request.path,
         APP if request.kind is RootKind.PUBLIC else request.namespace,
@@ -108,5 +108,7 @@ def question_of(opening: Opening) -> Question:
     if outcome.lacks_entry_point:
         question = question._replace(entry_point=outcome.load.entry_point)
     if host.path and opening.host_starts:
-        return question._replace(exe=host.path)
+        return question._replace(exe=host.path, service=host.service if host.confinement else None)
+    if host.confinement:  # no option of `why` names the domain of a process without its executable
+        return Question(outcome.name, bits=ARCHITECTURES[host.arch].bits, runtime_load=outcome)
     return question._replace(section=opening.section, bits=ARCHITECTURES[host.arch].bits)

@@ -10,6 +10,10 @@ class Check(StrEnum):
 
     HAL_SERVICE_START = "missing-hal-service:start"
     """The HAL has a service, but nothing starts that service."""
+    LABEL_SHARED_WITH_SERVICES = "selinux-label:shared"
+    """A service of the platform makes the same load as the apps do."""
+    LOAD_DENIED = "lost-load:selinux"
+    """The file is still there, and SELinux denies it."""
 
 
 class Rule(StrEnum):
@@ -89,6 +93,16 @@ class Rule(StrEnum):
         "selinux-label",
         "SELinux may hide a same-process HAL's library from system processes",
         "Label the file same_process_hal_file in the vendor's file_contexts.",
+    )
+    SELINUX_DENIED = (
+        "selinux-denied",
+        "SELinux does not let a process load a library",
+        "Correct the file's label in file_contexts, or allow the domain to load files of that type.",
+    )
+    SELINUX_DOMAIN = (
+        "selinux-domain",
+        "SELinux does not let init start a service",
+        "Label the program with the _exec type of its domain, or remove the service from its init script.",
     )
     SONAME_MISMATCH = (
         "soname-mismatch",

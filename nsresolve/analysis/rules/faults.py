@@ -16,6 +16,7 @@ from nsresolve.analysis.findings.roots import AuditedRoot, question_for
 from nsresolve.analysis.findings.runtime_roots import steps_of
 from nsresolve.analysis.rules import wording
 from nsresolve.analysis.rules.entry_points import missing_entry_point
+from nsresolve.analysis.rules.labels import denied_library
 from nsresolve.elf.arch import ARCHITECTURES
 from nsresolve.linker import Cause, Fault, Image, basename
 from nsresolve.runtime.apps.class_loader import public_libraries
@@ -36,6 +37,10 @@ class _Occurrence(NamedTuple):
     @property
     def is_essential(self) -> bool:
         """Whether the failure is an error. An absent public library is judged by its list instead."""
+        if self.fault.is_from_selinux and (opening := self.request.opening):
+            return opening.outcome.required  # working phones have public libraries that apps may not load
+        if self.fault.is_from_selinux and self.request.kind == RootKind.PUBLIC:
+            return self.request.is_preloaded
         is_absent_public = self.request.kind == RootKind.PUBLIC and not self.fault.needed_by
         is_absent_public = is_absent_public and self.fault.root_cause.cause is Cause.NOT_FOUND
         return self.request.is_essential and (self.request.is_preloaded or not is_absent_public)
@@ -156,6 +161,8 @@ def _finding(image: Image, group: _Group, best: FaultChain, example: _Occurrence
     finding = _with_services(finding, requests)
     if group.rule is Rule.MISSING_ENTRY_POINT and example.request.opening:
         return missing_entry_point(finding, example.fault, example.request.opening)
+    if group.rule is Rule.SELINUX_DENIED:
+        return denied_library(image, finding, example.fault, faults)
     if group.rule is Rule.NOT_FOUND and not any(fault.needed_by for fault in faults):
         return _absent_root(image, finding, requests, example)
     return finding

@@ -31,6 +31,8 @@ RULES = {
     Rule.MISSING_INTERPRETER: Row(services.missing_interpreters),
     Rule.PUBLIC_LIBRARY_ABSENT: Row(),
     Rule.SELINUX_LABEL: Row(labels.label_findings),
+    Rule.SELINUX_DENIED: Row(),
+    Rule.SELINUX_DOMAIN: Row(labels.refused_services),
     Rule.SONAME_MISMATCH: Row(notes.soname_mismatches),
     Rule.SHADOWED_COPY: Row(notes.shadowed_copies),
     Rule.LOST_LOAD: Row(),  # the gate compares two builds for it

@@ -156,7 +156,12 @@ def _hints(image: Image, load: LoadResult, failure: Failure, search_image: bool)
     state, (fault, task, member) = load.request.state, failure
     if task and task in load.request.preloads:
         yield preload_hint(task.name, load.origin_of("LD_PRELOAD"))
-    if task:
+    if fault.is_from_selinux:
+        from nsresolve.analysis.advice.label_hints import selinux_cure, selinux_hints
+
+        yield from selinux_hints(image, fault)
+        yield selinux_cure(image, fault)
+    elif task:
         yield from library_hints(image, state, task.namespace, fault)
     elif member:
         yield from link_hints(image, state, member, fault, search_image=search_image)

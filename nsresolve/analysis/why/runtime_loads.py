@@ -11,6 +11,7 @@ from nsresolve.base.errors import InputError
 from nsresolve.linker import Image
 from nsresolve.runtime.file_roles import is_program
 from nsresolve.runtime.loaders import HostProcess, LoadOutcome, follow_hosts, hosts_running
+from nsresolve.runtime.loadmap.denials import hosts_in_their_domains
 
 
 @dataclass(frozen=True)
@@ -36,9 +37,10 @@ def runtime_loads(image: Image, question: Question) -> RuntimeLoads:
     if not hosts:  # it is linked statically, or it is a script
         return RuntimeLoads((), ())
     host = next((host for host in hosts if host.service == question.service), hosts[0])
-    process = HostProcess(image, host, trace=True)
+    followed = hosts_in_their_domains(image, follow_hosts(image, [host]))[0]
+    process = HostProcess(image, followed.host, trace=True)
     loads, absent = [], []
-    for outcome in follow_hosts(image, [host])[0].outcomes:
+    for outcome in followed.outcomes:
         if _is_probe_in_vain(outcome):
             absent.append(outcome.name)
         elif not outcome.is_passed_over:

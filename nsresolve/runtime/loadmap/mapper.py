@@ -14,6 +14,7 @@ from nsresolve.runtime.library_index import folders_by_name
 from nsresolve.runtime.loaders import HostLoads, HostWalk, Role, unreached_walks
 from nsresolve.runtime.loadmap.answers import Answers, Ledger
 from nsresolve.runtime.loadmap.borrowed_symbols import RealProcesses
+from nsresolve.runtime.loadmap.denials import RootsInDomains, hosts_in_their_domains
 from nsresolve.runtime.loadmap.host_loader import HostLoader
 from nsresolve.runtime.loadmap.model import LoadMap, Namesakes
 from nsresolve.runtime.loadmap.openings import openings_of
@@ -62,12 +63,14 @@ class Mapper:
         self._roots = RootLoader(image, self._ledger)
         self._places = self._roots.places
         self._hosts = HostLoader(image, self._ledger, self._places)
+        self._followed: list[HostLoads] = []
         self._earlier_notices = self._notices()
 
     def first_round(self) -> FirstRound:
         """Load what the device is known to load."""
         self._roots.load(self._plan.roots)
-        followed = self._hosts.follow([HostWalk(self._image, host) for host in self._plan.hosts])
+        unconfined = self._hosts.follow([HostWalk(self._image, host) for host in self._plan.hosts])
+        followed = self._followed = hosts_in_their_domains(self._image, unconfined)
         reached = {path for loads in followed for path in loads.paths()}
         loaded = self._roots.loaded_paths().union(_opened(followed))
         return FirstRound(reached, loaded, dict(_spare_copies(self._image, followed)))
@@ -86,18 +89,18 @@ class Mapper:
             elif placed:
                 requests.append(placed)
         self._roots.load(requests)
-        return self._finished(skipped)
+        return self._finished([*self._followed, *guessed], skipped)
 
-    def _finished(self, skipped: list[SkippedRoot]) -> MapPart:
-        ledger, processes = self._ledger, self._hosts.processes
+    def _finished(self, processes: list[HostLoads], skipped: list[SkippedRoot]) -> MapPart:
+        ledger, domains = self._ledger, RootsInDomains(self._image, self._roots, self._hosts.processes)
         real = RealProcesses(self._image, self._places, processes)
         results = [real.result_for(each) if each.verdict.first else each for each in self._roots.results]
         load_map = LoadMap(
             processes,
             openings_of(processes),
-            results,
+            list(domains.results_for(results)),
             skipped,
-            [*self._roots.chains, *real.chains],
+            [*self._roots.chains, *real.chains, *domains.chains],
             {(self._arch, section): found for section, found in ledger.resolutions().items()},
             list(filter(None, map(self._namesakes, self._plan.libraries))),
             notices=list(self._notices() - self._earlier_notices),

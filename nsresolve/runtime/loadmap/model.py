@@ -10,6 +10,7 @@ from nsresolve.runtime.loaders import HostLoads
 from nsresolve.runtime.loadmap.openings import Opening
 from nsresolve.runtime.loadmap.programs import BrokenProgram, MissingFile
 from nsresolve.runtime.loadmap.roots import FaultChain, RootResult, SkippedRoot
+from nsresolve.runtime.selinux.services import RefusedService
 
 Resolution = tuple[str, str, str, str]
 """The namespace in which a name was looked up, the name, the file that was found, and the namespace of that file."""
@@ -43,6 +44,7 @@ class LoadMap(NamedTuple):
     namesakes: Sequence[Namesakes] = ()
     missing_files: Sequence[MissingFile] = ()
     broken_programs: Sequence[BrokenProgram] = ()
+    refused_services: Sequence[RefusedService] = ()
     notices: Sequence[Notice] = ()
     """What had to be guessed, or could not be read, for the map."""
 
@@ -63,5 +65,6 @@ def joined(parts: Sequence[LoadMap]) -> LoadMap:
         [each for part in parts for each in part.namesakes],
         [each for part in parts for each in part.missing_files],
         [each for part in parts for each in part.broken_programs],
+        [each for part in parts for each in part.refused_services],
         sorted({each for part in parts for each in part.notices}, key=lambda notice: (notice.code, notice.message)),
     )

@@ -16,6 +16,7 @@ from nsresolve.runtime.loadmap.model import LoadMap
 from nsresolve.runtime.loadmap.programs import Programs
 from nsresolve.runtime.loadmap.roots import RootKind, RootRequest, SkippedRoot
 from nsresolve.runtime.loadmap.scope import Scope
+from nsresolve.runtime.selinux.services import refused_services
 
 
 class Plan(NamedTuple):
@@ -62,7 +63,12 @@ def plan_map(image: Image, scope: Scope) -> tuple[dict[str, Plan], LoadMap]:
             [host for host in hosts if host.arch == arch_name],
             [request for request in others if request.arch == arch_name],
         )
-    return plans, LoadMap(skipped=skipped, missing_files=programs.missing, broken_programs=programs.broken)
+    return plans, LoadMap(
+        skipped=skipped,
+        missing_files=programs.missing,
+        broken_programs=programs.broken,
+        refused_services=refused_services(image),
+    )
 
 
 def _programs_for(image: Image, programs: Sequence[RootRequest], scope: Scope) -> list[RootRequest]:

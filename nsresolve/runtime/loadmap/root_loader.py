@@ -21,6 +21,7 @@ class RootLoader:
         self.results: list[RootResult] = []
         self.chains: list[FaultChain] = []
         self._traces: list[traces.Trace] = []
+        self._public_traces: dict[str, traces.Trace] = {}
         self._preloaded: set[str] = set()
 
     def load(self, requests: Iterable[RootRequest]) -> None:
@@ -35,9 +36,15 @@ class RootLoader:
 
     def loaded_paths(self) -> set[str]:
         """Return each root so far, and each file that one of them has loaded."""
-        below = self._ledger.lookups_below(self._traces).values()
-        found = {place[0] for lookups in below for _, _, place, _ in lookups if place}
-        return found | self._preloaded | {result.request.path for result in self.results}
+        return self._paths_below(self._traces) | self._preloaded | {result.request.path for result in self.results}
+
+    def loaded_by_public_libraries(self, name: str | None = None) -> set[str]:
+        """Return the files that the public library of this name loads, or else those that any of them loads."""
+        return self._paths_below([self._public_traces[name]] if name else self._public_traces.values())
+
+    def _paths_below(self, some_traces: Iterable[traces.Trace]) -> set[str]:
+        below = self._ledger.lookups_below(some_traces).values()
+        return {place[0] for lookups in below for _, _, place, _ in lookups if place}
 
     def _load_group(self, key: tuple[str, bool, bool], state: ProcessState, group: list[RootRequest]) -> None:
         ledger, process = self._ledger, key[0]
@@ -70,8 +77,9 @@ class RootLoader:
         for request in group:
             call = self._call(request)
             verdict = answers[call].verdict
-            if request.kind is RootKind.PUBLIC and verdict.path:
-                request = request._replace(path=verdict.path)
+            if request.kind is RootKind.PUBLIC:
+                self._public_traces[call[0]] = answers[call].trace
+                request = request._replace(path=verdict.path or request.path)
             self.results.append(RootResult(request, verdict, section_name(state.setup), call[1]))
 
     def _call(self, request: RootRequest) -> Call:

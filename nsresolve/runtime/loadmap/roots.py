@@ -52,6 +52,8 @@ class RootRequest(NamedTuple):
     """Whether the app prefers another ABI with the same bits, so that the library's folder has to choose."""
     opening: Opening | None = None
     """If set, the root is this run-time load."""
+    domain: str | None = None
+    """The SELinux domain in which it was loaded. It is set only if the domain is denied one of its files."""
 
     @property
     def is_essential(self) -> bool:
