@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from enum import StrEnum
 from itertools import compress
 from operator import not_
@@ -12,7 +12,14 @@ from typing import NamedTuple
 from nsresolve.base.text import device_text
 from nsresolve.elf.embedded_strings import string_blocks
 from nsresolve.elf.file import CorruptElfError, ElfFile
-from nsresolve.linker.facts.library_names import library_names_in, setting_names_in
+from nsresolve.linker.facts.library_names import (
+    dsp_uris_in,
+    joins_names,
+    library_names_in,
+    property_names_in,
+    setting_names_in,
+    stems_in,
+)
 from nsresolve.storage.tree import Node
 
 
@@ -25,6 +32,10 @@ class Uses(StrEnum):
     PASSTHROUGH = "passthrough"
     """It serves a HIDL interface through an `-impl` library."""
     ADD_SERVICE = "add-service"
+    DSP = "dsp"
+    """It opens a library on Qualcomm's DSP by a URI."""
+    DSP_BY_NAME = "dsp-by-name"
+    """It does so by a URI, or by the name of an interface."""
 
 
 class CodeFacts(NamedTuple):
@@ -44,6 +55,10 @@ class CodeFacts(NamedTuple):
     """Those of `interfaces` that it also registers, so that it must take them from an `-impl` library."""
     registers: tuple[str, ...] = ()
     """The packages of the HIDL and AIDL interfaces that it can register."""
+    properties: tuple[str, ...] = ()
+    """In a file that imports a function like dlopen, the names of system properties."""
+    stems: tuple[str, ...] = ()
+    """In a file that puts the name of a library together, the strings that could be a part of that name."""
     extends: tuple[str, ...] = ()
     """In the library of a HIDL interface, the packages whose interfaces it extends."""
 
@@ -58,6 +73,8 @@ _IMPORTS = {
     b"android_get_exported_namespace": Uses.SPHAL,
     b"hw_get_module": Uses.LIBHARDWARE,
     b"hw_get_module_by_class": Uses.LIBHARDWARE,
+    b"remote_handle64_open": Uses.DSP,
+    b"remote_handle_open": Uses.DSP_BY_NAME,
     b"AServiceManager_addService": Uses.ADD_SERVICE,
     b"AServiceManager_addServiceWithFlags": Uses.ADD_SERVICE,
     b"AServiceManager_registerLazyService": Uses.ADD_SERVICE,
@@ -113,7 +130,16 @@ def read_code_facts(node: Node, elf: ElfFile) -> CodeFacts:
     libraries = strings.libraries - {names.soname, *names.needed}
     unversioned = {_VERSION.sub("", name) for name in registered}
     served = {name for name in interfaces if _VERSION.sub("", name) in unversioned}
-    fields = (map(str, uses), libraries, strings.settings, strings.words, interfaces, served, packages)
+    fields: tuple[Iterable[str], ...] = (
+        map(str, uses),
+        libraries,
+        strings.settings,
+        strings.words,
+        interfaces,
+        served,
+        packages,
+    )
+    fields += (strings.properties, strings.stems)
     return CodeFacts(*(tuple(sorted(field)[:_MAX_STRINGS]) for field in fields))
 
 
@@ -138,16 +164,24 @@ class _Strings:
         self._uses, self.may_be_passthrough = frozenset(uses), may_be_passthrough
         self.libraries: set[str] = set()
         self.settings: set[str] = set()
+        self.properties: set[str] = set()
+        self.stems: set[str] = set()
         self.words: set[str] = set()
         self.interfaces: set[str] = set()
         self.aidl_packages: set[str] = set()
         self.has_passthrough_message = False
 
     def read(self, block: bytes) -> None:
-        kinds = self.libraries, self.settings, self.words, self.interfaces, self.aidl_packages
+        kinds = self.libraries, self.settings, self.words, self.interfaces, self.aidl_packages, self.properties
         if max(map(len, kinds)) > _MAX_STRINGS:
             return
-        if Uses.DLOPEN in self._uses or Uses.SPHAL in self._uses:
+        opens = Uses.DLOPEN in self._uses or Uses.SPHAL in self._uses
+        if len(self.stems) < _MAX_STRINGS and (Uses.DSP_BY_NAME in self._uses or (opens and joins_names(block))):
+            self.stems.update(stems_in(block))
+        if opens or Uses.DSP in self._uses or Uses.DSP_BY_NAME in self._uses:
+            self.libraries.update(dsp_uris_in(block))
+        if opens:
+            self.properties.update(property_names_in(block))
             self.libraries.update(library_names_in(block))
             self.settings.update(settings := list(setting_names_in(block)))
             if any(name.endswith("hals.conf") for name in settings) and _SENSOR_ENTRY_POINT.encode() in block:

@@ -8,6 +8,8 @@ from collections.abc import Iterator
 from nsresolve.base.text import device_text
 
 CONFIG_SUFFIXES = (".cfg", ".conf", ".config", ".ini", ".json", ".txt", ".xml")
+DSP_URI = "file:///"
+"""How the name of a library for the DSP starts."""
 _LONGEST_NAME = 256
 _NAME = re.compile(rb"[\w./+@%${}-]+")
 # Each pattern starts with fixed text, which makes the search some ten times faster.
@@ -15,6 +17,13 @@ _LIBRARY_END = re.compile(rb"\.so(?:\.1)?\0")
 _IMPLEMENTATION_END = re.compile(rb"-impl\0")
 _CONFIG_END = re.compile(rb"\.(?:%s)\0" % "|".join(suffix[1:] for suffix in CONFIG_SUFFIXES).encode())
 _RIL_PROPERTY_END = re.compile(rb"\.libpath\0")
+_CONFIG_FOLDER = re.compile(rb"/etc(?:(?<=/vendor/etc)|(?<=/odm/etc))(?:/[\w-]{1,40}){1,3}/?\0")
+_PROPERTIES = [
+    re.compile(rb"%s(?<=\0%s)[\w.-]{3,90}(?=\0)" % (each, each)) for each in (rb"ro\.", rb"persist\.", rb"vendor\.")
+]
+_DSP_LIBRARY = re.compile(rb"file:///[\w./+-]{1,100}\.so(?=[?\0])")
+_JOINERS = (b"\0.so\0", b"%s.so\0", b"/lib/\0", b"/lib64/\0", b"/hw/\0")
+_STEM = re.compile(rb"\0([A-Za-z][\w.+-]{3,60})(?=\0)")
 _NAME_PREFIX = re.compile(rb"lib(?<=\0lib)[\w.-]{1,60}_(?=\0)")
 _FOLDER_END = re.compile(rb"/lib(?:64)?(?:/[\w-]{1,40}){1,3}/?\0")
 _PLUGIN_FOLDER = re.compile(r"/(?:vendor|odm|system|system_ext|product)/lib(?:64)?/([\w-]+).*")
@@ -52,9 +61,30 @@ def library_names_in(block: bytes) -> Iterator[str]:
 
 
 def setting_names_in(block: bytes) -> Iterator[str]:
-    """Yield the C strings that name a configuration file, or a property such as `rild.libpath`."""
+    """Yield the C strings that name a configuration file, a folder of such files, or the RIL's property."""
     yield from _strings_ending(block, _CONFIG_END)
+    yield from _strings_ending(block, _CONFIG_FOLDER)
     yield from _strings_ending(block, _RIL_PROPERTY_END)
+
+
+def property_names_in(block: bytes) -> Iterator[str]:
+    """Yield the C strings that look like the name of a system property."""
+    return (device_text(name) for pattern in _PROPERTIES for name in pattern.findall(block))
+
+
+def dsp_uris_in(block: bytes) -> Iterator[str]:
+    """Yield the URI of each library for the DSP, without its query."""
+    return map(device_text, _DSP_LIBRARY.findall(block))
+
+
+def joins_names(block: bytes) -> bool:
+    """Tell whether code puts a library's path together: it holds `.so` alone, a pattern, or a folder of libraries."""
+    return any(map(block.__contains__, _JOINERS))
+
+
+def stems_in(block: bytes) -> Iterator[str]:
+    """Yield the C strings that could be a library's name without `.so`."""
+    return map(device_text, _STEM.findall(block))
 
 
 def library_names_in_text(text: str) -> Iterator[tuple[int, str]]:

@@ -15,7 +15,7 @@ from nsresolve.runtime.loaders.caller import Caller
 from nsresolve.runtime.loaders.facts import facts_of
 from nsresolve.runtime.loaders.host_walk import HostWalk
 from nsresolve.runtime.loaders.hosts import executable_of
-from nsresolve.runtime.loaders.model import Host, HostLoads, Load, Role
+from nsresolve.runtime.loaders.model import Host, HostLoads, Load, Role, Source
 from nsresolve.runtime.loaders.rules import FILE_LOADERS, GUESSING_LOADERS
 from nsresolve.runtime.loaders.shared_loads import SharedLoads, attempts_in, distinct_loads
 from nsresolve.runtime.loaders.unreached import unreached_loads
@@ -73,7 +73,8 @@ def _open_pending(image: Image, walks: Sequence[HostWalk]) -> None:
     for group in _grouped(walks):
         shared = group[0].shared
         while group := [walk for walk in group if walk.pending]:
-            shared.try_calls(shared.plan_for(load)[0].calls[0] for walk in group for load, _ in walk.pending)
+            loads = (load for walk in group for load, _ in walk.pending if load.source is not Source.DSP_LIBRARY)
+            shared.try_calls(shared.plan_for(load)[0].calls[0] for load in loads)
             for walk in group:
                 walk.advance()
 

@@ -1,4 +1,4 @@
-"""Library names in code and in configuration files. They are guesses: a name does not prove a call."""
+"""Library names in code, properties and configuration files. They are guesses: a name does not prove a call."""
 
 from __future__ import annotations
 
@@ -8,11 +8,12 @@ from collections.abc import Iterator
 from nsresolve.base.text import MAX_TEXT_SIZE, detect_encoding, user_text
 from nsresolve.config.model import Origin
 from nsresolve.device.settings_files import limited, read_bounded
-from nsresolve.linker import CONFIG_SUFFIXES, Image, Uses, basename, dirname, library_names_in_text
+from nsresolve.linker import CONFIG_SUFFIXES, DSP_URI, Image, Uses, basename, dirname, library_names_in_text
 from nsresolve.runtime.file_roles import is_vendor_file
 from nsresolve.runtime.image_cache import cached_per_image
 from nsresolve.runtime.loaders.audio import EFFECTS_FILES
 from nsresolve.runtime.loaders.caller import Caller
+from nsresolve.runtime.loaders.dsp import dsp_loads, is_for_dsp
 from nsresolve.runtime.loaders.model import Load, Source
 from nsresolve.runtime.processes import lib_folder_of
 from nsresolve.runtime.selinux import ordinary_vendor_label
@@ -44,10 +45,52 @@ def names_in_code(caller: Caller) -> Iterator[Load]:
             yield from _guess(caller, Source.NAME_IN_CODE, name, None)
 
 
+def joined_names(caller: Caller) -> Iterator[Load]:
+    """Code that adds `.so` to a name may open each vendor library that one of its strings or properties then names."""
+    if not (
+        caller.facts.stems and Uses.DLOPEN in caller.facts.uses and is_vendor_file(caller.image, caller.path or "")
+    ):
+        return
+    libraries = _vendor_libraries_by_stem(caller.image, caller.arch.lib)
+    values = filter(None, map(caller.properties.get, caller.facts.properties))
+    stems = {*caller.facts.stems, *(value for value in values if not value.startswith("lib"))}
+    for stem in sorted(libraries.keys() & stems):
+        name, path = f"{stem}.so", libraries[stem]
+        if name != caller.name and name not in caller.facts.libraries:
+            yield caller.opens(Source.NAME_IN_CODE, path, origin=Origin(path, None, stem))
+
+
+@cached_per_image
+def _vendor_libraries_by_stem(image: Image, lib: str) -> dict[str, str]:
+    paths: dict[str, str] = {}
+    for folder in (f"/odm/{lib}", f"/vendor/{lib}", f"/odm/{lib}/hw", f"/vendor/{lib}/hw"):
+        for name in image.device.fs.children(folder):
+            if name.endswith(".so"):
+                paths.setdefault(name.removesuffix(".so"), f"{folder}/{name}")
+    return paths
+
+
+def names_in_properties(caller: Caller) -> Iterator[Load]:
+    """Such a file may also open the library that is the value of a property which it names, with `.so` or without."""
+    for name in caller.facts.properties:
+        value = caller.properties.get(name, "")
+        if caller.facts.stems and basename(value).startswith("lib") and not value.endswith(".so"):
+            value += ".so"
+        if value.endswith(".so") and value not in _NOT_GUESSED and not name.endswith("rild.libpath"):
+            for load in _guess(caller, Source.NAME_IN_PROPERTY, value, Origin(caller.path or "", None, name)):
+                yield load._replace(subject=name) if load.source is Source.NAME_IN_PROPERTY else load
+
+
 def names_in_configs(caller: Caller) -> Iterator[Load]:
-    """Such a file may also open each library that is named in a configuration file which it names."""
+    """Such a file may also open each library that is named in a configuration file which it names, or whose folder."""
+    files = config_files(caller.image)
     for setting in caller.facts.settings:
-        for path in config_files(caller.image).get(basename(setting), ()):
+        paths = files.get(basename(setting), [])
+        if setting.startswith("/") and not setting.endswith(CONFIG_SUFFIXES):
+            folder = caller.fs.realpath(setting)
+            names = sorted(caller.fs.children(folder)) if folder else []
+            paths = [path for name in names if (path := f"{folder}/{name}") in files.get(name, ())]
+        for path in paths:
             yield from _config_guesses(caller, path)
 
 
@@ -65,6 +108,10 @@ def _config_guesses(caller: Caller, path: str) -> Iterator[Load]:
 
 
 def _guess(caller: Caller, source: Source, name: str, origin: Origin | None) -> Iterator[Load]:
+    if is_for_dsp(name):
+        yield from dsp_loads(caller, name, origin)
+    if name.startswith(DSP_URI):  # a skeleton that is named otherwise may be one for the CPU, which the DSP calls back
+        return
     candidates = [name]
     if not name.startswith("/") or dirname(name) == "/":
         # The code may put a folder in front of such a name, and its own folder is the likeliest.

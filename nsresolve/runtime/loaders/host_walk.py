@@ -23,7 +23,7 @@ from nsresolve.runtime.loaders.caller import Caller
 from nsresolve.runtime.loaders.facts import facts_of
 from nsresolve.runtime.loaders.host_process import HostProcess
 from nsresolve.runtime.loaders.hosts import executable_of, linker_of, setup_of
-from nsresolve.runtime.loaders.model import Call, Host, HostLoads, Load, LoadOutcome, Role
+from nsresolve.runtime.loaders.model import Call, Host, HostLoads, Load, LoadOutcome, Role, Source
 from nsresolve.runtime.loaders.rules import HOST_LOADERS
 from nsresolve.runtime.loaders.shared_loads import Attempt, FileLoads, distinct_loads, shared_loads
 from nsresolve.runtime.processes import section_name
@@ -126,7 +126,15 @@ class HostWalk:
         """Settle the pending loads, whose attempts are known by now. What they bring in adds new pending loads."""
         pending, self.pending = self.pending, []
         for load, route in pending:
-            self._settle(load, route)
+            if load.source is Source.DSP_LIBRARY:
+                self._settle_on_dsp(load, route)
+            else:
+                self._settle(load, route)
+
+    def _settle_on_dsp(self, load: Load, route: Route) -> None:
+        name = load.candidates[0]
+        path = self.image.device.fs.realpath(name)
+        self.outcomes.append(LoadOutcome(load, self.host, name, path, (), (), False, False, route.calls))
 
     def _settle(self, load: Load, route: Route) -> None:
         """Try the steps of a load until one ends the search, and note the outcome."""

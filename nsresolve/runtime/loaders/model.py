@@ -29,11 +29,14 @@ class Source(StrEnum):
     PUBLIC_LIBRARY = "public-library"
     NAME_IN_CODE = "name-in-code"
     NAME_IN_CONFIG = "name-in-config"
+    NAME_IN_PROPERTY = "name-in-property"
+    DSP_LIBRARY = "dsp-library"
+    """The DSP loads the file. The linker does not, so all that counts is that the file exists."""
 
     @property
     def is_guess(self) -> bool:
         """Whether the source shows a name, and no more, so that the library may never be opened."""
-        return self in (Source.NAME_IN_CODE, Source.NAME_IN_CONFIG)
+        return self in (Source.NAME_IN_CODE, Source.NAME_IN_CONFIG, Source.NAME_IN_PROPERTY, Source.DSP_LIBRARY)
 
 
 class Role(StrEnum):

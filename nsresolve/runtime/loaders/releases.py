@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from nsresolve.base.release import Release
 from nsresolve.linker import Image
 from nsresolve.runtime.image_cache import cached_per_image
+from nsresolve.runtime.loaders.facts import facts_of
 
 
 class LoaderRules(NamedTuple):
@@ -61,10 +62,19 @@ _BUILD_IDS_OF_14_QPR1 = ("UQ", "UD2")
 def loader_rules(image: Image) -> LoaderRules:
     """Return the rules of the image's release."""
     release, rules = image.device.release, LoaderRules()
-    is_qpr1 = image.device.properties.get("ro.build.id", "").startswith(_BUILD_IDS_OF_14_QPR1)
     for since, changes in _CHANGES.items():
         if since <= release:
             rules = rules._replace(**changes)
-            if since is Release.ANDROID_14 and (release > since or is_qpr1):
+            if since is Release.ANDROID_14 and (release > since or _has_egl_of_qpr1(image)):
                 rules = rules._replace(**_ANDROID_14_QPR1)
     return rules
+
+
+def _has_egl_of_qpr1(image: Image) -> bool:
+    """The loader's own strings count for more than the build id, which a custom ROM copies from another build."""
+    arch = image.architectures[0]
+    loader = image.linker(arch).files.open(f"/system/{arch.lib}/libEGL.so")
+    properties = facts_of(image, loader).properties if loader else ()
+    if "ro.hardware.egl" in properties:
+        return "persist.graphics.egl" in properties
+    return image.device.properties.get("ro.build.id", "").startswith(_BUILD_IDS_OF_14_QPR1)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from nsresolve.runtime.loaders import audio, graphics, guesses, hidl, libhardware, platform, settings
+from nsresolve.runtime.loaders import audio, dsp, graphics, guesses, hidl, libhardware, platform, settings
 from nsresolve.runtime.loaders.caller import FileLoader, HostLoader
 
 HOST_LOADERS: tuple[HostLoader, ...] = (
@@ -29,7 +29,10 @@ FILE_LOADERS: tuple[FileLoader, ...] = (
 
 GUESSING_LOADERS: tuple[FileLoader, ...] = (
     guesses.names_in_code,
+    guesses.joined_names,
+    guesses.names_in_properties,
     guesses.names_in_configs,
+    dsp.skeletons_of_interfaces,
     libhardware.modules_of_unknown_variant,
     audio.libraries_of_other_effects_files,
 )

@@ -4,6 +4,7 @@ import random
 import pytest
 
 import nsresolve
+from fixtures.audits import BOOT_SCRIPT
 from fixtures.hal_device import HalDevice
 from nsresolve.runtime.loaders import Source, facts_of, follow_hosts, hosts_of, program_hosts
 
@@ -39,6 +40,31 @@ def test_a_declared_load_is_a_guess_if_only_a_guess_leads_to_its_caller(device):
     [outcome] = device.outcomes(Source.LIBHARDWARE)
     assert (outcome.declared, outcome.is_defect, outcome.route) == (False, False, (DAEMON, plugin))
     assert [(fault.name, chain) for fault, chain in outcome.faults] == [("libgone.so", (module, middle))]
+
+
+def test_the_runpath_of_the_caller_counts(device):
+    plugin = device.library("/vendor/lib64/plugins/libplugin.so")
+    device.opener("/vendor/lib64/libcaller.so", "libplugin.so", runpath="$ORIGIN/plugins")
+    device.service(DAEMON, needed=["libcaller.so"])
+    assert device.opened(Source.NAME_IN_CODE) == {plugin}
+
+
+@pytest.mark.parametrize(("options", "required"), [([], True), (["disabled"], False)])
+def test_a_load_is_required_only_in_a_host_that_runs(device, options, required):
+    device.write("/system/etc/init/hw/init.rc", BOOT_SCRIPT)
+    composer = "/vendor/bin/hw/android.hardware.graphics.composer@2.1-service"
+    device.opener(composer, "hwcomposer", function="hw_get_module", options=options)
+    assert [(each.load.required, each.required) for each in device.outcomes(Source.LIBHARDWARE)] == [(True, required)]
+
+
+def test_a_load_is_required_only_if_the_load_of_its_caller_is(device):
+    device.write("/system/etc/init/hw/init.rc", BOOT_SCRIPT)
+    wrapper = "android.hardware.graphics.composer@2.1-impl.so"
+    device.opener(DAEMON, "lights", function="hw_get_module")
+    device.hal_library("/vendor/lib64/hw/lights.board.so", [wrapper])
+    device.opener(f"/vendor/lib64/{wrapper}", "hwcomposer", function="hw_get_module")
+    [outcome] = [each for each in device.outcomes(Source.LIBHARDWARE) if each.load.subject == "hwcomposer"]
+    assert (outcome.host.runs, outcome.declared, outcome.load.required, outcome.required) == (True, True, True, False)
 
 
 def test_libraries_that_name_each_other_end(device):

@@ -91,3 +91,54 @@ def test_files_that_no_host_uses_give_guesses_unless_they_are_spare_copies(devic
     image = device.open()
     rest = [loads for loads in load_map(image).processes if not loads.host.runs]
     assert {each.path for loads in rest for each in loads.outcomes if each.path} == paths
+
+
+@pytest.mark.parametrize("joiner", [".so", "%s%s.so", "/vendor/lib64/hw/"])
+def test_a_name_without_its_suffix_counts_in_code_that_joins_names(device, joiner):
+    path = device.library("/vendor/lib64/hw/sound.platform.acme.so")
+    device.opener("/vendor/bin/daemon", "sound.platform.acme", "libunrelated")
+    assert device.opened(Source.NAME_IN_CODE) == set()
+    device.opener("/vendor/bin/daemon", "sound.platform.acme", "libunrelated", joiner)
+    assert device.opened(Source.NAME_IN_CODE) == {path}
+
+
+@pytest.mark.parametrize(
+    ("value", "source"),
+    [
+        ("libreset.so", Source.NAME_IN_PROPERTY),
+        ("/vendor/lib64/libreset.so", Source.NAME_IN_PROPERTY),
+        ("libreset", Source.NAME_IN_PROPERTY),
+        ("nfc_reset", Source.NAME_IN_CODE),
+    ],
+)
+def test_a_property_that_the_code_names_can_hold_the_name(device, value, source):
+    device.opener("/vendor/bin/daemon", "persist.vendor.reset", ".so")
+    path = device.library(f"/vendor/lib64/{value.rpartition('/')[2].removesuffix('.so')}.so")
+    assert device.opened(source, props={"persist.vendor.other": value}) == set()
+    assert device.opened(source, props={"persist.vendor.reset": value}) == {path}
+
+
+def test_code_that_names_a_folder_reads_the_configuration_files_in_it(device):
+    daemon = device.opener("/vendor/bin/daemon", "/vendor/etc/wifi/vendor_hals")
+    device.write("/vendor/etc/wifi/vendor_hals/acme.xml", "<path>/vendor/lib64/libvendor.so</path>")
+    device.write("/vendor/etc/wifi/acme.xml", "<path>libother.so</path>")
+    found = [(each.load.caller, each.path) for each in device.outcomes(Source.NAME_IN_CONFIG)]
+    assert found == [(daemon, "/vendor/lib64/libvendor.so")]
+
+
+@pytest.mark.parametrize(
+    ("function", "string"),
+    [("remote_handle64_open", "file:///libacme_skel.so?acme_skel_handle_invoke"), ("remote_handle_open", "acme")],
+    ids=["uri", "interface"],
+)
+def test_the_libraries_of_the_dsp_are_guarded_and_never_linked(device, cli, tmp_path, function, string):
+    device.opener("/vendor/bin/daemon", string, function=function)
+    used = [
+        device.dsp_library("/vendor/lib/rfsa/adsp/libacme_skel.so", ["libacme_math.so", "libc++.so.1"]),
+        device.dsp_library("/vendor/lib/rfsa/adsp/libacme_math.so"),
+    ]
+    spare = device.dsp_library("/vendor/lib/rfsa/adsp/libspare_skel.so")
+    assert device.opened(Source.DSP_LIBRARY) == set(used)
+    gate = ("audit", device.root, "--baseline", tmp_path / "baseline.json")
+    assert cli("audit", device.root, "--write-baseline", gate[-1], "-f", "json").json["findings"] == []
+    assert [cli(*gate, "--remove", path).status for path in (*used, spare)] == [1, 1, 0]
