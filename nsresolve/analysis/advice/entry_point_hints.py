@@ -25,6 +25,6 @@ def entry_point_hints(elf: ElfFile, symbol: str) -> Iterator[str]:
         )
     else:
         yield (
-            f"The library links, but it does not export {symbol}. If you build it, give {symbol} default visibility "
-            "and list it in the version script. If it is a prebuilt, check that it is the right file."
+            f"The library links, but neither it nor a dependency exports {symbol}. The usual causes are hidden "
+            "visibility, a version script that omits the symbol, and the wrong prebuilt."
         )

@@ -81,7 +81,7 @@ def test_the_sensors_proxy_takes_either_of_its_functions_and_no_module(tmp_path,
     [
         ("_Z17HIDL_FETCH_ILightPKc", 'Declare the function extern "C"'),
         ("HIDL_FETCH_IVibrator", "exports HIDL_FETCH_IVibrator, so it serves another interface"),
-        ("unrelated", "default visibility"),
+        ("unrelated", "hidden visibility"),
     ],
 )
 def test_the_hint_names_the_likely_mistake(tmp_path, cli, exported, hint):
