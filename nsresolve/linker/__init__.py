@@ -13,7 +13,7 @@ from nsresolve.linker.environment import Options
 from nsresolve.linker.facts.code import NO_CODE_FACTS, CodeFacts, Uses
 from nsresolve.linker.facts.file_facts import FactRecord, FileFacts
 from nsresolve.linker.facts.imports import imports_of
-from nsresolve.linker.facts.library_names import CONFIG_SUFFIXES, library_names_in, library_names_in_text
+from nsresolve.linker.facts.library_names import CONFIG_SUFFIXES, DSP_URI, library_names_in, library_names_in_text
 from nsresolve.linker.facts.store import read_record
 from nsresolve.linker.faults import (
     Cause,
@@ -54,6 +54,7 @@ from nsresolve.linker.symbols.symbol_lookup import find_symbol_by_name, requeste
 
 __all__ = [
     "CONFIG_SUFFIXES",
+    "DSP_URI",
     "EXEMPT_BELOW_SDK",
     "FUTURE_SDK",
     "LINKER_SONAME",

@@ -10,7 +10,7 @@ from nsresolve.analysis.why.explanation import Explanation
 from nsresolve.base.errors import InputError
 from nsresolve.linker import Image
 from nsresolve.runtime.file_roles import is_program
-from nsresolve.runtime.loaders import HostProcess, LoadOutcome, follow_hosts, hosts_running
+from nsresolve.runtime.loaders import HostProcess, LoadOutcome, Source, follow_hosts, hosts_running
 from nsresolve.runtime.loadmap.denials import hosts_in_their_domains
 
 
@@ -43,7 +43,7 @@ def runtime_loads(image: Image, question: Question) -> RuntimeLoads:
     for outcome in followed.outcomes:
         if _is_probe_in_vain(outcome):
             absent.append(outcome.name)
-        elif not outcome.is_passed_over:
+        elif not outcome.is_passed_over and outcome.load.source is not Source.DSP_LIBRARY:
             load = replay(process, Question(outcome.name, runtime_load=outcome))
             loads.append(explain_load(image, load, search_image=False))
     found = {load.name for load in loads}
