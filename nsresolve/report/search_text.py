@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 _MAX_ROWS = 30
 _MAX_NEAR_ROWS = 4
+_MAX_UNUSED_ROWS = 12
 _MAX_OPENERS = 10
 _DIFFERENCES = {
     "version": "a different version",
@@ -129,7 +130,7 @@ def unused_page(result: UnusedLibraries, caveat: str, width: int, everything: bo
     for doubt, heading in _DOUBTS.items():
         groups[heading] = [library for library in found if result.doubts.get(library.path) is doubt]
     for heading, libraries in groups.items():
-        most = _MAX_NEAR_ROWS if heading in _DOUBTS.values() else _MAX_ROWS
+        most = _MAX_NEAR_ROWS if heading in _DOUBTS.values() else _MAX_UNUSED_ROWS
         _section(page, heading, list(map(_unused_row, libraries)), None if everything else most)
     return page
 

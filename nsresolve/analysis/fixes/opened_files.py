@@ -29,7 +29,7 @@ def with_opened_files(image: Image, plan: Changes, question: Question, donor: Do
             if member.path not in _taken(changes):
                 continue
             for opening in _opened_by(changed, request.state, member, donor):
-                if more := _restoring(changed, opening, donor, basename(member.path)):
+                if more := _restoring(changed, opening, donor, member.path):
                     pending.append((opening, more))
                     plan += more
                     changed = Effects(image, plan).image()
@@ -71,7 +71,8 @@ def _restoring(image: Image, question: Question, donor: Donor, caller: str) -> C
         return ()
     if not plan:
         return ()
-    return replace(plan[0], reason=f"{caller} opens {basename(question.name)} at run time"), *plan[1:]
+    reason = f"{basename(caller)} opens {basename(question.name)} at run time"
+    return replace(plan[0], reason=reason, user=caller), *plan[1:]
 
 
 def _only_restores(change: Change) -> bool:

@@ -80,7 +80,7 @@ class Planner:
         self.rejected: list[Rejection] = []
         """The candidates that were tried or considered so far, and do not work."""
         self.dead_end: DeadEnd | None = None
-        """A failure of the unchanged image for which there is no candidate."""
+        """A failure for which there is no candidate: one of the unchanged image, or one that the dump causes."""
         self._loads_left = self._dead_ends_left = 0
 
     @property
@@ -169,8 +169,9 @@ class Planner:
         for failure, options in candidates_for(failed, failures):
             allowed = [option for option in options if all(map(self._settings.allows, option))]
             if not allowed:
-                if load is self.load:
-                    self.dead_end = dead_end_at(failed, failure)
+                dead_end = dead_end_at(failed, failure)
+                if load is self.load or dead_end.is_lost_from_dump:
+                    self.dead_end = dead_end
                 problems = []
                 break
             problems.append(sorted(allowed, key=rank))

@@ -10,7 +10,7 @@ from nsresolve.device.platform.stand_in import StandInLibrary
 from nsresolve.linker import ObjectFile, SharedObject
 from nsresolve.storage.tree import Node
 
-_PLATFORMS_COPY = "the check used the platform's copy in place of the vendor variant, and so does the overlay"
+_IMAGES_COPY = "the check and the overlay use another partition's copy in place of the module, so build the module"
 _DONORS_COPY = "the check used the donor's copy in place of the module, and so does the overlay"
 _NO_COPY = "the module is assumed to be in your source, and to define the missing symbols"
 
@@ -42,13 +42,13 @@ def _model_of(load: FailedLoad, name: str, path: str) -> tuple[Node, str | None,
     """Return what stands in for the module's file, where the donor stores that, and the caveat."""
     donor = load.donor
     donors = [each for each in placement.donor_copies(load, name, path) if _suits(load, each, path)]
-    platforms = [copy for copy in load.copies(name) if copy.assumed_prefix is None and not treble.is_vndk(copy.path)]
-    if donor and donors and (donor.image.api == load.image.api or not platforms):
+    others = [copy for copy in load.copies(name) if copy.assumed_prefix is None and not treble.is_vndk(copy.path)]
+    if donor and donors and (donor.image.api == load.image.api or not others):
         entry = donor.image.device.fs.file(donors[0].path)
         assert entry is not None
         return entry.node, donor.stored_path(entry.path), _DONORS_COPY
-    if platforms and (entry := load.image.device.fs.file(platforms[0].path)):
-        return entry.node, None, _PLATFORMS_COPY
+    if others and (entry := load.image.device.fs.file(others[0].path)):
+        return entry.node, None, _IMAGES_COPY
     return StandInLibrary(name, load.arch.bits), None, _NO_COPY
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from nsresolve.analysis.advice.lost_modules import missing_apex_behind
@@ -42,7 +43,9 @@ def candidates_for(load: FailedLoad, failures: Sequence[Failure]) -> Iterator[Pr
     # Otherwise one file at a time, because a fix for its symbols often fixes those of the others.
     for failure in lookups or misaligned or failures[:1]:
         reader = load.reader_of(failure)
-        yield Problem(failure, _possible(load, reader, _for_failure(load, failure, reader)))
+        user = load.user_of(failure)
+        options = _possible(load, reader, _for_failure(load, failure, reader))
+        yield Problem(failure, [tuple(replace(change, user=user) for change in option) for option in options])
 
 
 def _for_failure(load: FailedLoad, failure: Failure, reader: Reader) -> Iterator[Changes]:

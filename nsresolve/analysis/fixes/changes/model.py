@@ -127,6 +127,8 @@ class Change:
     """For a shim: what it defines."""
     flags: tuple[str, ...] = ()
     """For a relink: the flags for the linker of the build."""
+    user: str | None = field(default=None, compare=False)
+    """The file whose failure the change cures."""
     module: str | None = field(default=None, compare=False)
     """The entry of PRODUCT_PACKAGES that builds the file."""
     content: Node | None = field(default=None, compare=False, repr=False)

@@ -9,6 +9,7 @@ from nsresolve.analysis.fixes.changes.effects import Effects, content_of
 from nsresolve.analysis.fixes.changes.model import Change, ChangeKind, Fix
 from nsresolve.analysis.fixes.output.quoting import is_plain
 from nsresolve.base.text import device_bytes
+from nsresolve.device.tree.model import Style
 from nsresolve.elf.direct import read_elf
 from nsresolve.linker import ZIP_SEPARATOR, Image, basename
 from nsresolve.runtime.file_roles import partition_of
@@ -21,6 +22,8 @@ _METHODS = {
     ChangeKind.ADD_NEEDED: "add_needed",
     ChangeKind.CLEAR_VERSION: "clear_symbol_version",
 }
+PATCHELF = '"${PATCHELF}"'
+"""How a command names patchelf, unless the script has another spelling."""
 PATCHELF_OPTIONS = {
     ChangeKind.REMOVE_NEEDED: "--remove-needed",
     ChangeKind.REPLACE_NEEDED: "--replace-needed",
@@ -41,9 +44,14 @@ def blob_path(path: str) -> str:
     return "/".join(in_partition(path))
 
 
+def can_extract(source: str, destination: str) -> bool:
+    """Tell whether a line of a list can take this file of the stock firmware to this path."""
+    return ZIP_SEPARATOR not in source and is_plain(source + destination)
+
+
 def proprietary_file(source: str, destination: str) -> str:
     """Return the line that extracts a file of the stock firmware."""
-    if ZIP_SEPARATOR in source or not is_plain(source + destination):
+    if not can_extract(source, destination):
         return f"# No line can extract {source!a}: ship the overlay's {blob_path(destination)!a}"
     if source == destination:
         return blob_path(source)
@@ -65,6 +73,24 @@ def blob_fixups(image: Image, fix: Fix) -> Iterator[tuple[str, str]]:
         else:
             text = f"# No blob_fixup() makes this edit of {blob_path(path)!a} in full: ship the overlay's file"
         yield "extract-files.py", text
+
+
+def fixup_for(style: Style, change: Change, file: Node) -> str | None:
+    """Return the call or the command with which a script of this style makes an edit, if there is one."""
+    call = _call(change, file)
+    if style is Style.PYTHON or not call:
+        return call or None
+    names = [name for name in (change.name, change.value) if name]
+    if not all(map(is_plain, names)):
+        return None
+    if change.kind is ChangeKind.RENAME_IMPORT:
+        old, new = names
+        padding = "\\x00" * (len(old) - len(new))
+        return f'sed -i "s/{old}\\x00/{new}{padding}\\x00/" "${{2}}"'
+    command = " ".join([PATCHELF, PATCHELF_OPTIONS[change.kind], *(f'"{name}"' for name in names), '"${2}"'])
+    if change.kind is ChangeKind.ADD_NEEDED:  # the script may run again on a file that it has fixed
+        return f'grep -q "{change.name}" "${{2}}" || {command}'
+    return command
 
 
 def _call(change: Change, file: Node) -> str:
