@@ -1,6 +1,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
@@ -13,8 +14,10 @@ from nsresolve.cli.headings import Heading
 from nsresolve.cli.image_options import ImageOptions, with_image_options
 
 if TYPE_CHECKING:
+    from nsresolve.analysis.fixes import Fix
     from nsresolve.analysis.fixes.result import FixResult
     from nsresolve.linker import Image
+    from nsresolve.report.fix_text import Written
 
 
 def _option(*names: str, help: str, metavar: str | None = None, heading: str = "Fixes", **limits: Any) -> Any:
@@ -29,7 +32,7 @@ class _Run(NamedTuple):
     jobs: int
     out: str | None
     inputs: list[str]
-    """The host's paths of the image and the donor."""
+    """The host's paths of the image, the donor and the trees."""
     is_json: bool
 
 
@@ -56,7 +59,13 @@ def command(
     app: ask.App = None,
     out: Annotated[
         str | None,
-        _option("--out", "-o", metavar="DIR", heading=Heading.OUTPUT, help="Write the files here, for --push DIR:/."),
+        _option(
+            "--out",
+            "-o",
+            metavar="DIR",
+            heading=Heading.OUTPUT,
+            help="Write the files here, for --push DIR:/. With --tree, write a patch.",
+        ),
     ] = None,
     is_long: Annotated[
         bool, _option("--long", heading=Heading.OUTPUT, help="With --all, list every change and every file.")
@@ -81,9 +90,12 @@ def command(
         raise InputError("give the NAME of a library or the path of a program, or use --all")
     if only and not everything:
         raise InputError("--only limits --all, so it cannot be used with a NAME")
+    if options.tree:
+        options = options._replace(donor=donor)
     image, apks = options.open_with_app(app)
     # An input may be given as PARTITION=PATH.
     inputs = [path if os.path.exists(path) else path.partition("=")[2] for path in (*options.paths(), *(donor or ()))]
+    inputs += options.tree or ()
     run = _Run(image, _open_donor(donor, options), jobs or available_cores(), out, inputs, form is output.Format.JSON)
     if name is None:
         raise typer.Exit(_fix_all(run, only or [], is_long))
@@ -111,18 +123,29 @@ def _open_donor(paths: list[str] | None, options: ImageOptions) -> Image | None:
         raise InputError(f"--donor: {error}") from None
 
 
+def _write(run: _Run, fix: Fix | None, check: Callable[[Image], str | None]) -> Written | None:
+    if not run.out or fix is None:
+        return None
+    from nsresolve.analysis.fixes.output.overlay import write_overlay
+    from nsresolve.analysis.fixes.output.tree_patch import write_patch
+
+    if tree := run.image.device.tree:
+        return write_patch(run.image, tree, fix.changes, run.out, run.inputs)
+    return write_overlay(run.image, fix, run.out, run.inputs, check)
+
+
 def _fix_one(run: _Run, result: FixResult, pick: int | None) -> int:
     from nsresolve.report.fix_json import fix_document
     from nsresolve.report.fix_text import fix_page
 
     search = result.search
     fixes = search.select(pick or (1 if run.out else None))
-    overlay = result.write_overlay(fixes[pick or 1], run.out, run.inputs) if run.out and fixes else None
+    written = _write(run, fixes.get(pick or 1), search.objection_to)
     output.write_notices(run.image.notices)
     if run.is_json:
-        output.write_json(fix_document(result.name, search, fixes, overlay), run.image.notices)
+        output.write_json(fix_document(result.name, search, fixes, written), run.image.notices)
     else:
-        output.write_page(fix_page(search, fixes, overlay))
+        output.write_page(fix_page(search, fixes, written))
     if result.is_settled_by(fixes.values()):
         return output.OK
     return max(output.FAILED, output.EXIT_STATUS[search.status])
@@ -131,7 +154,6 @@ def _fix_one(run: _Run, result: FixResult, pick: int | None) -> int:
 def _fix_all(run: _Run, only: list[str], is_long: bool) -> int:
     from nsresolve.analysis.fixes.changes.donor import Donor
     from nsresolve.analysis.fixes.fix_all import FixAll, GoalStatus
-    from nsresolve.analysis.fixes.output.overlay import write_overlay
     from nsresolve.cli.progress import progress_bar
     from nsresolve.report.fix_all_text import fix_all_page
     from nsresolve.report.fix_json import fix_all_document
@@ -139,14 +161,12 @@ def _fix_all(run: _Run, only: list[str], is_long: bool) -> int:
     with progress_bar() as progress:
         work = FixAll(run.image, Donor(run.donor) if run.donor else None, only, run.jobs, progress)
         result = work.run()
-    overlay = None
-    if run.out and result.fix:
-        overlay = write_overlay(run.image, result.fix, run.out, run.inputs, work.objection_to)
+    written = _write(run, result.fix, work.objection_to)
     output.write_notices(run.image.notices)
     if run.is_json:
-        output.write_json(fix_all_document(run.image, result, overlay), run.image.notices)
+        output.write_json(fix_all_document(run.image, result, written), run.image.notices)
     else:
-        output.write_page(fix_all_page(run.image, result, overlay, is_long))
+        output.write_page(fix_all_page(run.image, result, written, is_long))
     if result.with_status(GoalStatus.NOT_FIXED):
         return output.FAILED
     return output.BAD_INPUT if result.unknown else output.OK

@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 from nsresolve.analysis.fixes.changes.model import Fix
 from nsresolve.analysis.fixes.fix_all import AllFixes, GoalReport, GoalStatus
-from nsresolve.analysis.fixes.output.overlay import Overlay
 from nsresolve.analysis.fixes.output.recipes import recipes_for
 from nsresolve.linker import Image, basename
 from nsresolve.report.audit_words import scope_phrase
 from nsresolve.report.fix_summary import capitalised, clauses
-from nsresolve.report.fix_text import DEFAULT_FOLDER, check_rows, write_overlay_summary, write_recipes
+from nsresolve.report.fix_text import check_rows, out_hint, overlay_folder, write_outcome, write_recipes
 from nsresolve.report.page import Page, Span, Style, abridged, plural
+
+if TYPE_CHECKING:
+    from nsresolve.report.fix_text import Written
 
 _HEADINGS: dict[GoalStatus, tuple[str, Style]] = {
     GoalStatus.FIXED: ("Fixed", "good"),
@@ -30,12 +34,12 @@ _MAX_REASONS = 6
 _MAX_NAMES = 3
 
 
-def fix_all_page(image: Image, result: AllFixes, overlay: Overlay | None, is_long: bool = False) -> Page:
+def fix_all_page(image: Image, result: AllFixes, written: Written | None, is_long: bool = False) -> Page:
     """Return the text for the fixes of a whole image. Unless `is_long`, it fits on a screen or two."""
     page = Page()
     _write_totals(page, result)
     if result.fix:
-        _write_changes(page, image, result.fix, overlay, is_long)
+        _write_changes(page, image, result.fix, written, is_long)
     for status, (heading, style) in _HEADINGS.items():
         goals = [goal for goal in result.with_status(status) if not goal.lost_from_dump]
         if goals and (is_long or status in (GoalStatus.NEEDS_CODE, GoalStatus.NOT_FIXED)):
@@ -48,16 +52,16 @@ def fix_all_page(image: Image, result: AllFixes, overlay: Overlay | None, is_lon
         if is_long:
             _write_goals(page, lost, is_long)
     page.gap()
-    if overlay:
-        write_overlay_summary(page, overlay)
+    if written:
+        write_outcome(page, written)
     elif result.fix:
-        page.line(Span(f"--out {DEFAULT_FOLDER} writes the files.", "dim"))
+        page.line(Span(out_hint(image), "dim"))
     if result.goals and not is_long:
         page.line(Span("--long lists every change and every file, with all the lines to paste.", "dim"))
     return page
 
 
-def _write_changes(page: Page, image: Image, fix: Fix, overlay: Overlay | None, is_long: bool) -> None:
+def _write_changes(page: Page, image: Image, fix: Fix, written: Written | None, is_long: bool) -> None:
     page.gap()
     page.line(Span(f"Changes ({len(fix.changes):,})", "bold"))
     lines = clauses(fix.changes, most=len(fix.changes) if is_long else _MAX_NAMES, full_paths=True)
@@ -68,8 +72,10 @@ def _write_changes(page: Page, image: Image, fix: Fix, overlay: Overlay | None, 
         page.line(f"   and {plural(len(lines) - len(shown), 'more line')}")
     page.gap()
     page.table(check_rows(fix, "what is counted as fixed loads"), "   ")
-    recipes = recipes_for(image, fix, overlay.folder if overlay else DEFAULT_FOLDER)
+    recipes = recipes_for(image, fix, overlay_folder(written))
     if not is_long:
+        if image.device.tree:
+            return  # the patch has these lines
         recipes = tuple(recipe for recipe in recipes if recipe.where != "adb")
     if is_long or sum(len(recipe.lines) for recipe in recipes) <= _MAX_RECIPE_LINES:
         write_recipes(page, recipes)

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from nsresolve.analysis.fixes.changes.model import ChangeKind, Checked, Fix, Rejection
 from nsresolve.analysis.fixes.dead_ends import explanation_of
+from nsresolve.analysis.fixes.output.overlay import Overlay
 from nsresolve.analysis.fixes.output.quoting import shell_word
 from nsresolve.analysis.fixes.output.recipes import Recipe, recipes_for
 from nsresolve.analysis.fixes.search import FixSearch
@@ -14,32 +16,36 @@ from nsresolve.analysis.question import LoadStatus
 from nsresolve.report.fix_summary import UNCHECKED, capitalised, clauses, compat_hints, summary, write_numbered
 from nsresolve.report.fix_summary import fix_record as fix_record
 from nsresolve.report.fix_summary import write_quick_fixes as write_way_out
-from nsresolve.report.page import Page, Span, plural
+from nsresolve.report.page import Page, Span, abridged, plural
 
 if TYPE_CHECKING:
-    from nsresolve.analysis.fixes.output.overlay import Overlay
+    from nsresolve.analysis.fixes.output.tree_patch import TreePatch
+    from nsresolve.linker import Image
+
+    Written = Overlay | TreePatch
 
 __all__ = ["write_way_out"]
 
 DEFAULT_FOLDER = "overlay"
 """The folder that commands name if no overlay was written."""
 _MAX_REJECTIONS = 8
+_MAX_NAMES = 4
 _MAX_REASONS = 5
 
 
-def fix_page(search: FixSearch, fixes: Mapping[int, Fix], overlay: Overlay | None) -> Page:
+def fix_page(search: FixSearch, fixes: Mapping[int, Fix], written: Written | None) -> Page:
     """Return the text for the fixes of one load."""
     page = Page()
     _write_verdict(page, search)
     for number, fix in fixes.items():
         _write_fix(page, number, fix)
-        write_recipes(page, recipes_for(search.image, fix, overlay.folder if overlay else DEFAULT_FOLDER))
+        write_recipes(page, recipes_for(search.image, fix, overlay_folder(written)))
     _write_rejections(page, search.rejected)
     page.gap()
-    if overlay:
-        write_overlay_summary(page, overlay)
+    if written:
+        write_outcome(page, written)
     elif any(change.is_in_rom for fix in fixes.values() for change in fix.changes):
-        page.line(Span(f"--out {DEFAULT_FOLDER} --pick N writes the files of a fix.", "dim"))
+        page.line(Span(out_hint(search.image, " --pick N"), "dim"))
     elif search.dead_end and not fixes:
         page.line(explanation_of(search.dead_end, search.donor is not None))
     elif search.is_needed and not fixes and search.status is not LoadStatus.UNKNOWN:
@@ -66,7 +72,7 @@ def _write_verdict(page: Page, search: FixSearch) -> None:
 
 def _write_fix(page: Page, number: int, fix: Fix) -> None:
     page.gap()
-    lines = clauses(fix.changes)
+    lines = clauses(fix.changes, _MAX_NAMES)
     write_numbered(page, number, lines, len(lines))
     reasons = list(dict.fromkeys(change.reason for change in fix.changes if change.reason))
     rows: list[Sequence[str | Span]] = [("why", reason) for reason in reasons[:_MAX_REASONS]]
@@ -99,8 +105,40 @@ def write_recipes(page: Page, recipes: Iterable[Recipe]) -> None:
             page.line("     ", line)
 
 
-def write_overlay_summary(page: Page, overlay: Overlay) -> None:
+def overlay_folder(written: Written | None) -> str:
+    """Return the folder that the adb commands push from."""
+    return written.folder if isinstance(written, Overlay) else DEFAULT_FOLDER
+
+
+def out_hint(image: Image, options: str = "") -> str:
+    """Say how to write a fix."""
+    if image.device.tree:
+        return f"--out fixes.patch{options} writes a patch for the tree."
+    return f"--out {DEFAULT_FOLDER}{options} writes the files."
+
+
+def write_outcome(page: Page, written: Written) -> None:
     """Say what was written, and how to apply it."""
+    if isinstance(written, Overlay):
+        _write_overlay(page, written)
+    else:
+        _write_patch(page, written)
+
+
+def _write_patch(page: Page, patch: TreePatch) -> None:
+    if patch.files:
+        page.line(Span(f"Wrote {patch.file}, which changes {abridged(patch.files, _MAX_NAMES)}.", "bold"))
+        command = ["git", "-C", patch.folder, "apply", os.path.abspath(patch.file)]
+        page.line("Apply it, and extract the blobs again: ", " ".join(map(shell_word, command)))
+    if patch.pinned:
+        page.line(Span(f"Update the second hash of these pinned blobs: {', '.join(patch.pinned)}", "warn"))
+    if patch.left_out:
+        page.line(Span("A patch cannot hold these changes, so make them by hand:", "warn"))
+        for clause in clauses(patch.left_out, full_paths=True):
+            page.line("   ", capitalised(clause))
+
+
+def _write_overlay(page: Page, overlay: Overlay) -> None:
     written = f"Wrote {plural(len(overlay.files), 'file')} to {overlay.folder}."
     page.line(Span(written if overlay.files else "This fix has no file to write.", "bold"))
     if overlay.arguments:

@@ -131,12 +131,15 @@ def unused_page(result: UnusedLibraries, caveat: str, width: int, everything: bo
         groups[heading] = [library for library in found if result.doubts.get(library.path) is doubt]
     for heading, libraries in groups.items():
         most = _MAX_NEAR_ROWS if heading in _DOUBTS.values() else _MAX_UNUSED_ROWS
-        _section(page, heading, list(map(_unused_row, libraries)), None if everything else most)
+        rows = [_unused_row(library, result.lines.get(library.path)) for library in libraries]
+        _section(page, heading, rows, None if everything else most)
     return page
 
 
-def _unused_row(library: UnusedLibrary) -> Row:
+def _unused_row(library: UnusedLibrary, line: str | None) -> Row:
     size = Span(_kibibytes(library.size).rjust(len("100,000 KiB")), "dim")
+    if line:
+        return size, library.path, Span(f"drop {line}", "dim")
     users = abridged([basename(path) for path in library.users], 1)
     return size, library.path, Span(users and f"used by {users}", "dim")
 

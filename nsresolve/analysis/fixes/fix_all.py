@@ -20,6 +20,7 @@ from nsresolve.analysis.fixes.dead_ends import LOST_FILE, MISSING_FILE, explanat
 from nsresolve.analysis.fixes.goals import Goal, goals_of
 from nsresolve.analysis.fixes.opened_files import with_opened_files
 from nsresolve.analysis.fixes.output.overlay import rewritten_files
+from nsresolve.analysis.fixes.output.tree_patch import can_be_patched
 from nsresolve.analysis.fixes.planner import THOROUGH, FaultId, Planner, PlannerSettings, failures_in_donor, fault_id
 from nsresolve.analysis.fixes.regressions import Damage, damage_between
 from nsresolve.analysis.question import Question, run
@@ -258,10 +259,15 @@ class FixAll:
         return _GivenUp(GoalStatus.NOT_FIXED, explanation_of(dead_end, self._donor is not None), is_lost)
 
     def _allows(self, goal: Goal, change: Change) -> bool:
-        """Keep to Treble and to what an overlay can hold. A library that nothing is known to load gets no shim."""
+        """Keep to Treble and to what can be written. A library that nothing is known to load gets no shim."""
         if change.treble or change.breaks or change.kind in (ChangeKind.RELINK, ChangeKind.USES_NATIVE_LIBRARY):
             return False
-        if change.kind.edits_environment or isinstance(change.content, StandInLibrary):
+        if change.kind.edits_environment:
+            return False
+        if self.image.device.tree:
+            if not can_be_patched(change):
+                return False
+        elif isinstance(change.content, StandInLibrary):
             return False
         if change.kind is ChangeKind.SHIM:
             return goal.is_certain
@@ -272,8 +278,10 @@ class FixAll:
         return change.kind is ChangeKind.DONOR or not change.path.startswith(("/apex/", "/linkerconfig/"))
 
     def _is_built_from_source(self, path: str) -> bool:
-        """A file of the system partition is a blob only if the donor has the very same file."""
-        entry = self.image.device.fs.file(path)
+        """Without a tree, a file of the system partition is a blob only if the donor has the very same file."""
+        entry, tree = self.image.device.fs.file(path), self.image.device.tree
+        if tree:
+            return entry is not None and path not in tree.blobs
         return bool(self._donor and entry and partition_of(path) == "system" and not self._donor.has_the_same(entry))
 
     def _finished(self, goal: Goal, question: Question, plan: Changes) -> Changes | _GivenUp:
@@ -283,7 +291,8 @@ class FixAll:
         if harm := self._harmful.get(frozenset(plan)):
             return _GivenUp(GoalStatus.NOT_FIXED, harm)
         try:
-            rewritten_files(Effects(self._current, plan))
+            if self.image.device.tree is None:  # a tree's own script makes the edits
+                rewritten_files(Effects(self._current, plan))
         except Error as error:
             return _GivenUp(GoalStatus.NOT_FIXED, str(error))
         return plan

@@ -8,7 +8,7 @@ from functools import cached_property
 
 from nsresolve.analysis.fixes.changes.donor import Donor
 from nsresolve.analysis.fixes.changes.model import Checked, Fix
-from nsresolve.analysis.fixes.output.overlay import Overlay, write_overlay
+from nsresolve.analysis.fixes.output.overlay import write_overlay
 from nsresolve.analysis.fixes.search import FixSearch
 from nsresolve.analysis.question import Apks, LoadStatus, Question, with_app
 from nsresolve.linker import Image, StrPath
@@ -41,10 +41,8 @@ class FixResult:
         """Write the files of a fix below `folder`, and return their device paths. An input is never written to."""
         images = [self.search.image, *([self.search.donor.image] if self.search.donor else [])]
         folders = (image.device.host_path(f"/{each.name}") for image in images for each in image.device.partitions)
-        return self.write_overlay(fix, os.fspath(folder), filter(None, folders)).files
-
-    def write_overlay(self, fix: Fix, folder: str, inputs: Iterable[str]) -> Overlay:
-        return write_overlay(self.search.image, fix, folder, inputs, self.search.objection_to)
+        search = self.search
+        return write_overlay(search.image, fix, os.fspath(folder), filter(None, folders), search.objection_to).files
 
 
 def fix(

@@ -69,6 +69,8 @@ class UnusedLibraries:
     """For those of the listed libraries that are the likeliest to be in use after all, the reason."""
     only: tuple[str, ...] = ()
     """The partitions and globs to which the lists are limited."""
+    lines: Mapping[str, str] = field(default_factory=dict)
+    """For a device tree, the line that lists each library, as `file:number`."""
 
 
 def unused(image: Image, *, only: Only = (), jobs: int = 1) -> UnusedLibraries:
@@ -82,7 +84,9 @@ def unused(image: Image, *, only: Only = (), jobs: int = 1) -> UnusedLibraries:
         image.device.notices.add(notice.code, notice.message)
     graph = DependencyGraph(image, jobs)
     libraries = {each.entry.path: each for each in graph.files if _is_vendor_library(image, graph, each.entry.path)}
-    checked = sum(map(scope.covers, libraries))
+    tree = image.device.tree
+    listable = {path for path in libraries if scope.covers(path) and (tree is None or path in tree.blobs)}
+    checked = len(listable)
     if not checked:
         where = ", ".join(scope.only) or "the image"
         raise InputError(f"nothing was checked: {where} has no vendor library that can be read")
@@ -98,15 +102,16 @@ def unused(image: Image, *, only: Only = (), jobs: int = 1) -> UnusedLibraries:
     for user in sorted(idle):
         for path in uses.get(user, set()) & idle:
             users[path].append(user)
-    found = [_describe(libraries[path], users[path]) for path in sorted(idle) if scope.covers(path)]
+    found = [_describe(libraries[path], users[path]) for path in sorted(idle & listable)]
     doubts = _doubts({path: libraries[path] for path in idle}, mentions, uses)
     return UnusedLibraries(
         checked=checked,
         candidates=tuple(each for each in found if not each.users),
         dependencies=tuple(each for each in found if each.users),
         missing=tuple(sorted(set(_missing(image, graph, idle)), key=lambda name: ("/" in name, name))),
-        doubts={path: doubt for path, doubt in doubts.items() if scope.covers(path)},
+        doubts={path: doubt for path, doubt in doubts.items() if path in listable},
         only=scope.only,
+        lines={each.path: str(tree.blobs[each.path].entry.span) for each in found} if tree else {},
     )
 
 

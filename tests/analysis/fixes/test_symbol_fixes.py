@@ -11,8 +11,8 @@ from fixtures.treble_config import treble_config
 from nsresolve.analysis.advice.demangling import demangled
 from nsresolve.analysis.fixes.candidates.placeholder import placeholder_library
 from nsresolve.analysis.fixes.candidates.shims import MAX_SYMBOLS
-from nsresolve.analysis.fixes.changes import known_modules
 from nsresolve.analysis.fixes.changes.model import ShimSymbol
+from nsresolve.device.platform import lineage_compat
 from nsresolve.elf import reference
 from nsresolve.elf.arch import ARCHITECTURES
 from nsresolve.storage.memory import MemoryFile
@@ -145,7 +145,7 @@ def test_the_reference_reader_reads_a_placeholder(arch):
 
 
 def test_every_known_symbol_of_lineage_is_well_formed():
-    assert [name for name in known_modules.SHIMS if name.startswith("_Z") and not demangled(name)] == []
+    assert [name for name in lineage_compat.MODULES if name.startswith("_Z") and not demangled(name)] == []
 
 
 def test_a_plugin_gets_a_dependency_on_what_its_host_has_loaded(cli, fixes, fixed, treble):

@@ -15,6 +15,7 @@ from nsresolve.analysis.fixes.candidates.scope import Import
 from nsresolve.analysis.fixes.changes import known_modules
 from nsresolve.analysis.fixes.changes.model import Change, ChangeKind, Changes, Rejection, ShimSymbol
 from nsresolve.base.text import device_text
+from nsresolve.device.platform import lineage_compat
 from nsresolve.linker import SharedObject, basename
 from nsresolve.runtime.library_index import copies_of
 from nsresolve.storage.memory import MemoryFile
@@ -41,7 +42,7 @@ def compat_shims_for(load: FailedLoad, member: SharedObject, wanted: set[Import]
         path = f"{folder}/{name}"
         reason = f"{symbol.compat} in LineageOS's hardware/lineage/compat defines {symbol.demangled or symbol.name}"
         if not load.image.device.fs.entry(path):
-            symbols = [ShimSymbol(each, None, False) for each in known_modules.symbols_of_shim(symbol.compat)]
+            symbols = [ShimSymbol(each, None, False) for each in lineage_compat.SYMBOLS[symbol.compat]]
             content = MemoryFile(placeholder_library(load.arch, name, symbols), path)
             kind = ChangeKind.COMPAT_SHIM
             changes[Change(kind, path, name, reason=reason, caveat=_COMPAT_CAVEAT, module=module, content=content)] = (
@@ -78,7 +79,7 @@ def _described(symbol: Import) -> ShimSymbol:
     text = demangled(name)
     # Most undefined symbols have no type, but the demangled name of a function has a parameter list.
     is_data = symbol.is_data or (text is not None and "(" not in text)
-    return ShimSymbol(name, text, is_data, known_modules.SHIMS.get(name))
+    return ShimSymbol(name, text, is_data, lineage_compat.compat_shim(name))
 
 
 def _unused_name(load: FailedLoad, member: SharedObject) -> str:

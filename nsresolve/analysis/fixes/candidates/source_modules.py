@@ -7,7 +7,8 @@ from nsresolve.analysis.fixes.candidates.context import FailedLoad
 from nsresolve.analysis.fixes.changes import known_modules, treble
 from nsresolve.analysis.fixes.changes.model import Change, ChangeKind
 from nsresolve.device.platform.stand_in import StandInLibrary
-from nsresolve.linker import ObjectFile, SharedObject
+from nsresolve.device.tree.source_modules import Evidence
+from nsresolve.linker import Image, ObjectFile, SharedObject
 from nsresolve.storage.tree import Node
 
 _IMAGES_COPY = "the check and the overlay use another partition's copy in place of the module, so build the module"
@@ -18,7 +19,7 @@ _NO_COPY = "the module is assumed to be in your source, and to define the missin
 def building(load: FailedLoad, user: SharedObject, name: str) -> Change | None:
     """Return the change that builds a library for the side of `user`, if the source is known to have it."""
     is_for_vendor = placement.partition_for(load, user) == "vendor"
-    module = known_modules.source_module(name, is_for_vendor, load.image.api)
+    module = _module_for(load.image, name, is_for_vendor)
     folder = placement.install_folder(load.state, user.primary, "vendor" if is_for_vendor else "system")
     if module is None or folder is None or treble.is_vndk(folder + "/") or _is_built_already(load, name, is_for_vendor):
         return None
@@ -30,6 +31,15 @@ def building(load: FailedLoad, user: SharedObject, name: str) -> Change | None:
     return Change(
         ChangeKind.MODULE, path, name, donors_path, reason=reason, caveat=caveat, module=module, content=content
     )
+
+
+def _module_for(image: Image, name: str, is_for_vendor: bool) -> str | None:
+    """A device tree may show more modules, and its module-info.json shows them all."""
+    tree = image.device.tree
+    evidence = tree.source_evidence(name, is_for_vendor) if tree else Evidence.PLATFORM
+    if evidence is Evidence.PLATFORM:
+        return known_modules.source_module(name, is_for_vendor, image.api)
+    return known_modules.package_entry(name, is_for_vendor) if evidence and not evidence.is_weak else None
 
 
 def _is_built_already(load: FailedLoad, name: str, is_for_vendor: bool) -> bool:

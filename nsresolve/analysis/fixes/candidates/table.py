@@ -15,6 +15,7 @@ from nsresolve.analysis.fixes.candidates.missing_symbols import for_missing_symb
 from nsresolve.analysis.fixes.changes.edited_files import why_incomplete
 from nsresolve.analysis.fixes.changes.known_modules import is_new_name
 from nsresolve.analysis.fixes.changes.model import Change, ChangeKind, Changes, Rejection
+from nsresolve.device.tree.build import TreeBuild
 from nsresolve.linker import ZIP_SEPARATOR, Cause, Failure, Fault, Image, SharedObject, Task, basename
 from nsresolve.runtime.file_roles import is_vendor_file
 from nsresolve.runtime.library_index import copies_of
@@ -111,13 +112,21 @@ def _obstacle_to(image: Image, change: Change) -> str | None:
         path = change.value or ""
     if ZIP_SEPARATOR in path:
         return f"{path} is inside an APK, which has to be built and signed again"
+    tree = image.device.tree
+    if tree and change.kind.edits_elf and path in tree.from_source:
+        return f"{path} is built from source"
     entry = image.device.fs.file(path)
     if entry and (reason := why_incomplete(entry)):
         return f"{reason}, so it cannot be copied or edited: give the system image"
     is_platforms = not is_vendor_file(image, change.path) and not change.path.startswith("/data/")
-    if is_platforms and not image.device.has_system:
+    if is_platforms and not image.device.has_system and not (tree and _is_trees(tree, change)):
         return f"{change.path} belongs to the platform, which is a stand-in: give the system image"
     return None
+
+
+def _is_trees(tree: TreeBuild, change: Change) -> bool:
+    """A tree installs its blobs and modules in any partition."""
+    return change.path in tree.blobs or change.kind.is_from_donor or change.module is not None
 
 
 def _for_lookup(load: FailedLoad, fault: Fault, task: Task) -> Iterator[Changes]:

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable
 
 from nsresolve.analysis.fixes.changes.config_edits import edited_config, edited_config_text
-from nsresolve.analysis.fixes.changes.edited_files import EditedFile, accepting_edits
+from nsresolve.analysis.fixes.changes.edited_files import edited, with_relinked
 from nsresolve.analysis.fixes.changes.model import Change, ChangeKind
 from nsresolve.analysis.question import Question
 from nsresolve.base.errors import InputError
@@ -52,13 +52,13 @@ class Effects:
             if change.content:
                 self.files[change.path] = change.content
             elif change.kind.edits_elf:
-                self.files[change.path] = EditedFile(self._node(change.path), _elf_edit(change))
+                self.files[change.path] = edited(self._node(change.path), _elf_edit(change))
             else:
                 self._apply(change)
 
     def image(self) -> Image:
         """Return the image after the changes."""
-        base = accepting_edits(self._image, self._relinked)
+        base = with_relinked(self._image, self._relinked)
         options = base.options._replace(config=self.config or base.options.config, env=tuple(self._env.items()))
         image = base.what_if([(node, path) for path, node in self.files.items()], self.removed, options)
         for change in self._declared:

@@ -216,11 +216,12 @@ def _preference(change: Change) -> Preference:
 
 def rank(changes: Sequence[Change]) -> tuple[int, ...]:
     """Return a key that sorts the best fix first."""
+    is_against_treble = any(change.treble for change in changes)
     return (
         any(change.breaks for change in changes),
         sum(len(change.symbols) for change in changes),
-        any(change.treble for change in changes),
-        preference(changes),
+        is_against_treble,
+        Preference.OTHER if is_against_treble else preference(changes),
         max(change.kind.rank for change in changes),
         len(changes),
     )

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 from nsresolve.analysis.fixes.changes.effects import Effects, content_of
 from nsresolve.analysis.fixes.changes.model import Change, ChangeKind, Fix
-from nsresolve.analysis.fixes.output.quoting import is_plain
+from nsresolve.analysis.fixes.output.quoting import is_plain, shell_word
 from nsresolve.base.text import device_bytes
 from nsresolve.device.tree.model import Style
 from nsresolve.elf.direct import read_elf
@@ -67,12 +67,23 @@ def blob_fixups(image: Image, fix: Fix) -> Iterator[tuple[str, str]]:
             edits.setdefault(change.path, []).append(change)
     files = Effects(image, fix.changes).files
     for path, changes in edits.items():
-        calls = [_call(change, files[path]) for change in changes]
-        if all(calls):
+        style = _style_for(image, path)
+        calls = [fixup_for(style, change, files[path]) or "" for change in changes]
+        if all(calls) and style is Style.SHELL:
+            text = "\n    ".join([f"{shell_word(blob_path(path))})", *calls, ";;"])
+        elif all(calls):
             text = "\n    ".join([f"{blob_path(path)!a}: blob_fixup()", *calls]) + ","
         else:
             text = f"# No blob_fixup() makes this edit of {blob_path(path)!a} in full: ship the overlay's file"
-        yield "extract-files.py", text
+        yield style.value, text
+
+
+def _style_for(image: Image, path: str) -> Style:
+    build = image.device.tree
+    if build is None:
+        return Style.PYTHON
+    script = (build.blobs[path].tree if path in build.blobs else build.trees[0]).script
+    return script.style if script else Style.PYTHON
 
 
 def fixup_for(style: Style, change: Change, file: Node) -> str | None:

@@ -7,16 +7,16 @@ from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
-from nsresolve.analysis.fixes.changes.edited_files import EditedFile
 from nsresolve.analysis.fixes.changes.effects import Effects, content_of
 from nsresolve.analysis.fixes.changes.model import ChangeKind, Fix
 from nsresolve.analysis.fixes.output.recipes import shim_files
 from nsresolve.base.errors import InputError
 from nsresolve.base.output import write_atomically
 from nsresolve.base.text import device_bytes
+from nsresolve.device.edited_file import pending_edits, with_pending_edits
 from nsresolve.device.platform.stand_in import StandInLibrary
 from nsresolve.elf.direct import read_elf
-from nsresolve.elf.editing import EditedElf, rewrite
+from nsresolve.elf.editing import rewrite
 from nsresolve.elf.file import CorruptElfError, ElfFile
 from nsresolve.linker import Image, requested_version
 from nsresolve.storage.memory import MemoryFile
@@ -69,25 +69,27 @@ def write_overlay(
         if change.kind is ChangeKind.SHIM:
             files.update({f"/{path}": MemoryFile(f"{text}\n".encode()) for path, text in shim_files(change).items()})
 
-    pending = _pending(Path(folder), files, [Path(os.path.realpath(path)) for path in inputs])
     if any(change.kind.edits_elf for change in fix.changes) and (objection := check(effects.image())):
         raise InputError(f"nothing was written, because the files that LIEF made fail the check: {objection}")
-    for target, node in pending.items():
-        _write(target, node)
+    write_files(folder, files, inputs)
     return Overlay(folder, tuple(files), tuple(arguments))
+
+
+def write_files(folder: str, files: Mapping[str, Node], inputs: Iterable[str]) -> None:
+    """Write all the files below the folder, or none if one would land in an input or replace other content."""
+    for target, node in _pending(Path(folder), files, [Path(os.path.realpath(path)) for path in inputs]).items():
+        _write(target, node)
 
 
 def rewritten_files(effects: Effects) -> dict[str, Node]:
     """Return the real bytes of each edited ELF file. Raises InputError if LIEF does not produce what was checked."""
-    return {path: _rewritten(path, node) for path, node in effects.files.items() if isinstance(node, EditedFile)}
+    return {path: _rewritten(path, node) for path, node in effects.files.items() if pending_edits(node)}
 
 
-def _rewritten(path: str, node: EditedFile) -> Node:
-    written = MemoryFile(rewrite(content_of(node), node.edits, path), path)
+def _rewritten(path: str, node: Node) -> Node:
+    written = MemoryFile(rewrite(content_of(node), pending_edits(node), path), path)
     try:
-        is_as_meant = _meaning(read_elf(written.open)) == _meaning(
-            EditedElf(node.open, read_elf(node.open).layout, node.edits)
-        )
+        is_as_meant = _meaning(read_elf(written.open)) == _meaning(with_pending_edits(node, read_elf(node.open)))
     except CorruptElfError:
         is_as_meant = False
     if not is_as_meant:
@@ -116,7 +118,7 @@ def _pending(folder: Path, files: Mapping[str, Node], inputs: list[Path]) -> dic
             raise InputError(f"{path}: not a path that an overlay can hold")
         target = root.joinpath(*parts)
         if inside := next((each for each in inputs if target.is_relative_to(each)), None):
-            raise InputError(f"{folder}: the overlay would be written into the image {inside}; choose another folder")
+            raise InputError(f"{folder}: the files would be written into the image {inside}; choose another folder")
         try:
             for parent in (root.joinpath(*parts[:length]) for length in range(len(parts))):
                 if parent.is_symlink() or (parent.exists() and not parent.is_dir()):

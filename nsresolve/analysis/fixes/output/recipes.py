@@ -50,7 +50,7 @@ def recipes_for(image: Image, fix: Fix, folder: str) -> tuple[Recipe, ...]:
     found += _outside_the_rom(image, [change for change in fix.changes if not change.is_in_rom])
     for where, text in dict.fromkeys(found):
         grouped.setdefault(where, []).extend(text.split("\n"))
-    if in_rom == fix and (commands := list(device_commands(image, fix, folder))):
+    if in_rom == fix and not image.device.tree and (commands := list(device_commands(image, fix, folder))):
         grouped["adb"] = commands
     return tuple(Recipe(where, tuple(lines)) for where, lines in grouped.items())
 

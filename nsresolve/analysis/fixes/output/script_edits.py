@@ -65,7 +65,8 @@ class _Syntax(ABC):
 
 class _Python(_Syntax):
     entry_pattern = re.compile(
-        r"""\s*(?:\([^()]*\)|'[^']*'|"[^"]*")\s*:(?P<body>\s*blob_fixup\(\).*?),?(?P<tail>\s*#[^\n'"]*)?\s*""", re.DOTALL
+        r"""\s*(?:\([^()]*\)|'[^']*'|"[^"]*")\s*:(?P<body>\s*blob_fixup\(\).*?),?(?P<tail>\s*#[^\n'"]*)?\s*""",
+        re.DOTALL,
     )
     empty_body = " blob_fixup()"
     read = staticmethod(read_python_script)
@@ -115,7 +116,8 @@ class _Shell(_Syntax):
         if "blob_fixup" in text:
             return text
         function = 'function blob_fixup() {\n    case "${1}" in\n    esac\n}\n\n'
-        first_use = r"(?m)^(?=(?:#[^\n]*\n)*(?:setup_vendor|if [^\n]*\n(?:[ \t]+#[^\n]*\n)*[ \t]+setup_vendor|\S*extract-files\.sh))"
+        # The function goes before the comment and the `if` that lead up to the first extraction.
+        first_use = r"(?m)^(?=(?:#.*\n)*(?:(?:if .*\n(?:[ \t]+#.*\n)*[ \t]+)?setup_vendor|\S*extract-files\.sh))"
         return re.sub(first_use, lambda _: function, text, count=1)
 
     def chosen(self, entries: Sequence[Sequence[str]], path: str) -> int | None:

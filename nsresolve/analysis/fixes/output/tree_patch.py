@@ -12,6 +12,7 @@ from typing import NamedTuple
 from nsresolve.analysis.fixes.changes.effects import Effects, content_of, context_line
 from nsresolve.analysis.fixes.changes.model import Change, ChangeKind, Changes
 from nsresolve.analysis.fixes.output.extract_utils import blob_path, can_extract, fixup_for, proprietary_file
+from nsresolve.analysis.fixes.output.overlay import write_files
 from nsresolve.analysis.fixes.output.patch_file import EditedText
 from nsresolve.analysis.fixes.output.quoting import is_plain
 from nsresolve.analysis.fixes.output.recipes import shim_files
@@ -20,7 +21,10 @@ from nsresolve.device.tree.build import TreeBuild
 from nsresolve.device.tree.model import DeviceTree, ListEntry
 from nsresolve.device.tree.python_script import MAIN_LIST
 from nsresolve.linker import Image
+from nsresolve.storage.memory import MemoryFile
 
+DEFAULT_NAME = "fixes.patch"
+_OTHER_KINDS = (ChangeKind.SHIM, ChangeKind.SYMLINK, ChangeKind.REMOVE_FILE, ChangeKind.LABEL)
 _NEW_SECTION = "# Dependencies of the blobs"
 _INHERITS_BLOBS = re.compile(r"(?m)^(?:#[^\n]*\n)*\$\(call inherit-product(?:-if-exists)?, *vendor/[^\n]*-vendor\.mk\)")
 
@@ -28,6 +32,8 @@ _INHERITS_BLOBS = re.compile(r"(?m)^(?:#[^\n]*\n)*\$\(call inherit-product(?:-if
 class TreePatch(NamedTuple):
     """A patch, and what it could not hold."""
 
+    file: str
+    """Where the patch is written."""
     folder: str
     """The folder in which the patch applies: the tree, or the folder that holds all the trees that it changes."""
     data: bytes
@@ -48,15 +54,31 @@ class _Listing(NamedTuple):
     destination: str
 
 
-def patch_for(image: Image, build: TreeBuild, changes: Changes) -> TreePatch:
-    """Return the patch that makes the changes. The trees are only read."""
+def can_be_patched(change: Change) -> bool:
+    """Tell whether a device tree has a place for this kind of change."""
+    if change.kind.is_from_donor and not change.module:
+        return can_extract(change.value or "", change.path)
+    return change.kind.edits_elf or change.module is not None or change.kind in _OTHER_KINDS
+
+
+def write_patch(image: Image, build: TreeBuild, changes: Changes, out: str, inputs: Iterable[str]) -> TreePatch:
+    """Write the patch to the file `out`, or into the folder `out`. Nothing is written into `inputs`."""
+    file = out if out.endswith((".patch", ".diff")) else os.path.join(out, DEFAULT_NAME)
+    patch = _patch_for(image, build, changes, file)
+    if patch.files:
+        folder, name = os.path.split(file)
+        write_files(folder or os.curdir, {name: MemoryFile(patch.data)}, inputs)
+    return patch
+
+
+def _patch_for(image: Image, build: TreeBuild, changes: Changes, file: str) -> TreePatch:
     editor = _TreeEditor(image, build, changes)
     edited = {path: text for path, text in sorted(editor.texts.items()) if text.is_changed}
     folders = [os.path.abspath(tree.folder) for tree in build.trees if any(_holds(tree, path) for path in edited)]
     folder = os.path.commonpath(folders or [os.path.abspath(build.trees[0].folder)])
     names = {path: Path(os.path.relpath(path, folder)).as_posix() for path in edited}
     data = b"".join(text.diff(names[path]) for path, text in edited.items())
-    return TreePatch(folder, data, tuple(names.values()), tuple(editor.left_out), tuple(editor.pinned))
+    return TreePatch(file, folder, data, tuple(names.values()), tuple(editor.left_out), tuple(editor.pinned))
 
 
 def _holds(tree: DeviceTree, path: str) -> bool:
