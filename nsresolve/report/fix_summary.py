@@ -20,6 +20,7 @@ _WORDINGS = {
     ChangeKind.COMPAT_SHIM: "add {names} from hardware/lineage/compat to PRODUCT_PACKAGES",
     ChangeKind.DONOR: "take {names} from the donor into {folder}",
     ChangeKind.LABEL: "label {names} {value}",
+    ChangeKind.ALLOW: "allow {names} {{ {value} }}",
     ChangeKind.RELINK: "relink {names} with {flags}",
     ChangeKind.USES_NATIVE_LIBRARY: "declare {names} with <uses-native-library>",
     ChangeKind.SYMLINK: "add the symlink {path} → {value}",

@@ -53,6 +53,8 @@ def explanation_of(dead_end: DeadEnd, has_donor: bool) -> str:
         return f"This device does not offer {name} to the app. Make the app work without that library."
     if dead_end.reader is not Reader.ROM_BUILDER:
         return f"No change outside the ROM cures this: {fault.message}"
+    if fault.cause is Cause.SELINUX_DOMAIN and fault.denial is None:
+        return f"The policy has no domain for {name}. Declare one with init_daemon_domain(), and label {user} for it."
     if not dead_end.is_in_image:
         return f"{name} is not in the image. {supply}"
     if fault.root_cause.cause in _OUT_OF_REACH:

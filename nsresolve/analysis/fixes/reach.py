@@ -37,6 +37,7 @@ from nsresolve.runtime.library_index import all_files, copies_of
 from nsresolve.runtime.loaders import Host, hosts_of, program_hosts
 from nsresolve.runtime.loaders.hosts import linker_of, setup_of
 from nsresolve.runtime.processes import lib_folder_of, main_setups
+from nsresolve.runtime.selinux import policy_of
 from nsresolve.runtime.surveys import shared_bare_process
 from nsresolve.storage.tree import Kind
 
@@ -52,7 +53,8 @@ def cannot_break_anything(before: Image, after: Image, changes: Changes) -> bool
 
 
 def _doubts(before: Image, after: Image, changes: Changes) -> Iterator[str]:
-    changes = tuple(change for change in changes if change.kind is not ChangeKind.LABEL)  # no verdict depends on one
+    if not policy_of(before):  # no verdict depends on a label then
+        changes = tuple(change for change in changes if change.kind is not ChangeKind.LABEL)
     yield from (f"it changes {change.path}" for change in changes if not _acts_through_lookups(before, change))
     paths = list(dict.fromkeys(change.path for change in changes if change.kind is not ChangeKind.LINK))
     linked = [change.name for change in changes if change.kind is ChangeKind.LINK]

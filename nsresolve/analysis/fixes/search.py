@@ -17,6 +17,7 @@ from nsresolve.base.errors import Error, InputError
 from nsresolve.linker import Image
 from nsresolve.runtime.file_roles import is_program
 from nsresolve.runtime.library_index import copies_of, file_count
+from nsresolve.runtime.selinux import policy_of
 
 if TYPE_CHECKING:
     from nsresolve.analysis.fixes.regressions import RegressionCheck
@@ -133,8 +134,8 @@ class FixSearch:
     def _objection_to_offering(self, fix: Fix, is_first: bool) -> str | None:
         if fix.breaks and is_first:
             return fix.breaks[0]
-        if all(change.kind is ChangeKind.LABEL for change in fix.changes):
-            return None  # the verdict on a root never depends on a label
+        if all(change.kind is ChangeKind.LABEL for change in fix.changes) and not policy_of(self.image):
+            return None  # without a policy, the verdict on a root never depends on a label
         return self._check_for(fix).objection_to(Effects(self.image, fix.changes).image(), fix.changes)
 
     def _check_for(self, fix: Fix) -> RegressionCheck:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from nsresolve.analysis.advice.lost_modules import missing_apex_behind
 from nsresolve.analysis.advice.readers import Reader, owner_of, package_prefix
 from nsresolve.analysis.advice.shadows import shadowed
-from nsresolve.analysis.fixes.candidates import dependencies, links, native_bridge, placement, source_modules
+from nsresolve.analysis.fixes.candidates import denials, dependencies, links, native_bridge, placement, source_modules
 from nsresolve.analysis.fixes.candidates.context import FailedLoad
 from nsresolve.analysis.fixes.candidates.missing_symbols import for_missing_symbols
 from nsresolve.analysis.fixes.changes.edited_files import why_incomplete
@@ -51,6 +51,9 @@ def candidates_for(load: FailedLoad, failures: Sequence[Failure]) -> Iterator[Pr
 
 def _for_failure(load: FailedLoad, failure: Failure, reader: Reader) -> Iterator[Changes]:
     fault, task, member = failure
+    if fault.is_from_selinux:
+        yield from denials.for_selinux_fault(load, fault)
+        return
     if task and load.is_lost_from_dump(task.name):
         # The device has the file, so any other change would damage a device that works.
         yield from (

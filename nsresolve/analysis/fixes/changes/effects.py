@@ -89,6 +89,9 @@ class Effects:
                 self._add_line(path, context_line(name, value))
                 if self._node(name).label:  # a label that is stored with the file stays until the file is pushed again
                     self.files[name] = self._node(name)
+            case ChangeKind.ALLOW:
+                types, _, class_name = name.rpartition(":")
+                self._add_line(path, f"(allow {types} ({class_name} ({value})))")
             case ChangeKind.PUBLIC_LIBRARY | ChangeKind.LIBRARY_LIST:
                 self._add_line(path, list_line(change))
             case ChangeKind.LINKER_CONFIG:

@@ -39,6 +39,7 @@ class ChangeKind(StrEnum):
     LINKER_CONFIG = "linker-config"
     LIBRARY_LIST = "library-list"
     LINK = "link"
+    ALLOW = "allow"
     PACK_LIBRARY = "pack-library"
     SHIM = "shim"
     UPGRADE_PACKAGES = "upgrade-packages"

@@ -18,6 +18,8 @@ def device_commands(image: Image, fix: Fix, folder: str) -> Iterator[str]:
     paths = [*effects.removed, *effects.files]
     if not paths or effects.config or any(map(_needs_a_build, fix.changes)):
         return
+    if fix.has(ChangeKind.ALLOW):  # init prefers the precompiled policy to an edited CIL file
+        return
     places = {path: _on_disk(image, path) for path in paths}
     if sealed := [path for path, place in places.items() if place is None]:
         yield f"# {sealed[0]!a} is inside a signed APEX, which adb cannot change: build the module again"

@@ -105,7 +105,12 @@ def _in_tree(image: Image, change: Change) -> _Lines:
         case ChangeKind.REMOVE_FILE:
             yield "proprietary-files.txt", f"# Delete the line, or the module, that installs {blob_path(path)!a}"
         case ChangeKind.LABEL:
-            yield "sepolicy/vendor/file_contexts", context_line(name, value)
+            yield (
+                f"sepolicy/{'private' if partition == 'system' else 'vendor'}/file_contexts",
+                context_line(name, value),
+            )
+        case ChangeKind.ALLOW:
+            yield f"{name.partition(' ')[0]}.te", f"allow {name} {{ {value} }};"
         case ChangeKind.PUBLIC_LIBRARY | ChangeKind.LIBRARY_LIST:
             yield path, list_line(change)
         case ChangeKind.USES_NATIVE_LIBRARY:
