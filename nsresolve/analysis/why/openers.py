@@ -23,10 +23,16 @@ class Openers:
         """`path` is the library's file, if the question has a path or the image has a copy."""
         self._image, self._question, self._arch, self._map = image, question, arch, load_map(image, jobs)
         self._path, self._real_path = path, image.device.fs.realpath(path) if path else None
-        # A loader may miss a library in a bitness of which the image has no copy.
-        bits = arch.bits if "/" in question.name else question.bits
-        openings = (each for each in self._map.openings if bits in (None, ARCHITECTURES[each.outcome.host.arch].bits))
-        self._openings = list(openings)
+        self._openings = [each for each in self._map.openings if self._has_wanted_bitness(each.outcome)]
+
+    def _has_wanted_bitness(self, outcome: LoadOutcome) -> bool:
+        bits = ARCHITECTURES[outcome.host.arch].bits
+        if self._question.bits is not None:
+            return bits == self._question.bits
+        if "/" not in self._question.name:  # a loader may miss a library in a bitness of which the image has no copy
+            return True
+        # Some 64-bit programs open a 64-bit file by its path in a lib folder.
+        return bits == self._arch.bits or (outcome.path is not None and outcome.path == self._real_path)
 
     def as_opened(self) -> Question:
         """Return the question as the device asks it, if a run-time load brings the library in or looks for it."""
@@ -61,7 +67,7 @@ class Openers:
         return at_home
 
     def _best(self, fits: Callable[[LoadOutcome], bool]) -> Opening | None:
-        """A load that is known to fail comes first, as it does in an audit. Then comes the bitness that is meant."""
+        """Prefer a declared load, then the bitness that is meant, and then, as an audit does, a load that fails."""
         fitting = (each for each in self._openings if fits(each.outcome))
         return min(fitting, key=self._rank, default=None)
 

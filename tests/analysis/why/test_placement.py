@@ -5,6 +5,7 @@ import posixpath
 import pytest
 
 import nsresolve
+from fixtures.audits import HAL_MODULE, add_light_hal
 from fixtures.elf_writer import build_elf
 from nsresolve.analysis.question import with_app
 from nsresolve.cli.image_options import DEMO
@@ -191,3 +192,12 @@ def test_names_that_lead_nowhere(services, cli):
     assert (misspelled.status, 'did you mean "vendor.cam"?' in misspelled.err) == (1, True)
     host = cli("why", "libcam.so", "--exe", "vendor.cma", "-i", services.root)
     assert (host.status, 'did you mean "vendor.cam"?' in host.err) == (2, True)
+
+
+def test_a_file_is_opened_by_a_program_of_another_bitness_than_its_folder(treble):
+    add_light_hal(treble)
+    treble.library("/system/lib/libc.so")
+    firmware = treble.library("/vendor/lib/libchip_fw.so", arch="arm64")
+    treble.hal_library(HAL_MODULE, ["libhardware.so"], imports=["dlopen"], strings=["", firmware])
+    assert why(treble, firmware).ok
+    assert "64-bit instead of 32-bit" in why(treble, firmware, bits=32).error
