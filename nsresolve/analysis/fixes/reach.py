@@ -2,12 +2,14 @@
 
 A new library, an edited one or a wider link reaches other loads only through the lookups of its name. So each such
 lookup is made in every namespace, before and after the change. If it still gives its user all the files that it gave
-before, then nothing further up can lose a symbol. In every case of doubt the answer is "no", and an audit decides.
+before, then nothing further up can lose a symbol or an entry point. SELinux must allow the files that it gives in
+addition, and no loader may get another driver. In every case of doubt the answer is "no", and an audit decides.
 """
 
 from __future__ import annotations
 
 import logging
+import re
 from collections.abc import Hashable, Iterator
 
 from nsresolve.analysis.fixes.changes.edited_files import original_of
@@ -21,6 +23,7 @@ from nsresolve.linker import (
     ObjectFile,
     ProcessState,
     Request,
+    Setup,
     SharedObject,
     basename,
     candidates,
@@ -34,14 +37,18 @@ from nsresolve.linker import (
 from nsresolve.runtime.file_roles import has_library_name, has_program_path
 from nsresolve.runtime.image_cache import cached_per_image
 from nsresolve.runtime.library_index import all_files, copies_of
-from nsresolve.runtime.loaders import Host, hosts_of, program_hosts
+from nsresolve.runtime.loaders import Host, Role, hosts_of, program_hosts
 from nsresolve.runtime.loaders.hosts import linker_of, setup_of
 from nsresolve.runtime.processes import lib_folder_of, main_setups
-from nsresolve.runtime.selinux import policy_of
+from nsresolve.runtime.selinux import label_of, policy_of
+from nsresolve.runtime.selinux.access import TO_LOAD, lacking_permissions
+from nsresolve.runtime.selinux.services import domain_of, domain_of_child
+from nsresolve.runtime.services import services_running
 from nsresolve.runtime.surveys import shared_bare_process
 from nsresolve.storage.tree import Kind
 
 _log = logging.getLogger(__name__)
+_DRIVER = re.compile(r"libEGL_|libGLES|vulkan\.|mapper\.")
 _ADDITIONS = (ChangeKind.SYMLINK, ChangeKind.COPY, ChangeKind.SHIM, ChangeKind.COMPAT_SHIM, ChangeKind.MODULE)
 
 
@@ -53,16 +60,26 @@ def cannot_break_anything(before: Image, after: Image, changes: Changes) -> bool
 
 
 def _doubts(before: Image, after: Image, changes: Changes) -> Iterator[str]:
-    if not policy_of(before):  # no verdict depends on a label then
-        changes = tuple(change for change in changes if change.kind is not ChangeKind.LABEL)
+    if before.device.tree:
+        yield "the build has checks of its own"
+    changes = tuple(change for change in changes if not _is_harmless_label(before, change))
     yield from (f"it changes {change.path}" for change in changes if not _acts_through_lookups(before, change))
     paths = list(dict.fromkeys(change.path for change in changes if change.kind is not ChangeKind.LINK))
     linked = [change.name for change in changes if change.kind is ChangeKind.LINK]
+    with_drivers = set()
     for pair in _processes(before, after):
         if own := [path for path in paths if lib_folder_of(path) == pair.lib]:
             yield from pair.doubts_about_files(own)
         yield from pair.doubts_about_links(linked)
+        if pair.lib not in with_drivers and pair.has_sphal:
+            with_drivers.add(pair.lib)
+            yield from pair.doubts_about_drivers()
     yield from _doubts_about_runpaths(before, [path for path in paths if not before.device.fs.file(path)])
+
+
+def _is_harmless_label(image: Image, change: Change) -> bool:
+    """The label of a new file is judged with the lookups that find the file. Without a policy, no label counts."""
+    return change.kind is ChangeKind.LABEL and (not image.device.fs.file(change.name) or not policy_of(image))
 
 
 def _acts_through_lookups(image: Image, change: Change) -> bool:
@@ -123,6 +140,20 @@ class _ProcessPair:
                 if _link_targets(old, name) != _link_targets(new, name) and any(candidates(self._old, old, name)):
                     yield f"{old.name} found {name} without the link"
 
+    @property
+    def has_sphal(self) -> bool:
+        return any(namespace.name == "sphal" for namespace in self._old.namespaces)
+
+    def doubts_about_drivers(self) -> Iterator[str]:
+        """A loader passes over a driver that does not link, but gives up on one that links and has no entry point."""
+        fs = self._after.device.fs
+        for folder in (
+            f"/{partition}/{self.lib}{end}" for partition in ("vendor", "odm") for end in ("", "/egl", "/hw")
+        ):
+            for path in (f"{folder}/{name}" for name in fs.children(folder) if _DRIVER.match(name)):
+                if _tried(self._old, "sphal", path).failures and not _tried(self._new, "sphal", path).failures:
+                    yield f"a loader may choose {path}"
+
     def doubts_about_files(self, paths: list[str]) -> Iterator[str]:
         """Make each lookup that found a file before, and that may find one of these files now."""
         edited = [path for path in paths if self._before.device.fs.file(path)]
@@ -150,12 +181,23 @@ class _ProcessPair:
             yield f"{where} may take symbols from its user, and moves to another namespace"
         elif not _visible(self._before, was.root, namespace) <= _visible(self._after, now.root, namespace):
             yield f"{where} gives its user fewer files"
+        yield from self._doubts_about_labels(was, now)
         earlier = {(member.path, member.namespace) for member in was.new}
         for member in now.new:
             place = member.path, member.namespace
             if place not in earlier and place not in self._newly_loaded:
                 self._newly_loaded.add(place)
                 yield from self._doubts_about_soname(member)
+
+    def _doubts_about_labels(self, was: Request, now: Request) -> Iterator[str]:
+        """Each domain that may load the old library must be allowed the files that the lookup gives in addition."""
+        added = {member.path for member in now.new}.difference(member.path for member in was.new)
+        old = label_of(self._before, was.root.path) if was.root and added else None
+        labels = (label_of(self._after, path) for path in added)
+        for new in {label.type for label in labels if label and not (old and label.type == old.type)}:
+            for domain in _domains(self._before, self._old.setup):
+                if _is_denied(self._before, domain, new) and not (old and _is_denied(self._before, domain, old.type)):
+                    yield f"{domain} may not load {new}"
 
     def _doubts_about_soname(self, member: SharedObject) -> Iterator[str]:
         """Once a library is loaded, it answers to its SONAME, also in each namespace that has a link for that name."""
@@ -178,6 +220,22 @@ class _ProcessPair:
         state = _opened(self._new, member.namespace, member.path).state
         failing = {name: faults for name in users if (faults := _faults(_tried(state, namespace.name, name)))}
         return any(not faults <= _faults(_tried(self._old, namespace.name, name)) for name, faults in failing.items())
+
+
+@cached_per_image
+def _domains(image: Image, setup: Setup) -> set[str]:
+    """Return the SELinux domains of the processes that start with these namespaces."""
+    domains: set[str | None] = set()
+    for host in hosts_of(image) if policy_of(image) else ():
+        if host.path and setup_of(image, host) == setup:
+            domains.update(domain_of(image, service) for service in services_running(image, host.path))
+            if host.role in (Role.ZYGOTE, Role.SYSTEM_SERVER):
+                domains.add(domain_of_child(image, host.role is Role.SYSTEM_SERVER))
+    return set(filter(None, domains))
+
+
+def _is_denied(image: Image, domain: str, type_name: str) -> bool:
+    return bool(lacking_permissions(image, domain, type_name, "file", TO_LOAD))
 
 
 def _link_targets(namespace: Namespace, name: str) -> list[str]:

@@ -7,6 +7,7 @@ import pytest
 
 from fixtures.random_changes import random_change
 from fixtures.random_device import random_device
+from fixtures.selinux_device import SelinuxDevice
 from nsresolve import audit, open_image
 from nsresolve.analysis.fixes.changes.effects import Effects
 from nsresolve.analysis.fixes.changes.model import Change, ChangeKind
@@ -79,3 +80,20 @@ def test_the_users_of_a_library_include_those_that_need_it_through_others(treble
         treble.library(f"/vendor/lib64/{name}", needed)
     state = run(open_image(treble.root), Question("libx.so", "sphal")).request.state
     assert _users(state, named_namespace(state, "sphal"), "libx.so") == ["liba.so", "libb.so"]
+
+
+@pytest.mark.parametrize(("label", "expected"), [("same_process_hal_file", True), ("secret_file", False)])
+def test_a_service_must_be_allowed_the_copy_that_it_then_finds(tmp_path, label, expected):
+    device = SelinuxDevice(tmp_path / "device")
+    device.library("/odm/lib64/libother.so")
+    source = device.library("/vendor/lib64/libx.so")
+    device.daemon("/vendor/bin/lampd", "lamp", ["libx.so"])
+    labelling = Change(ChangeKind.LABEL, "/vendor/etc/selinux/vendor_file_contexts", NEW, label)
+    assert is_certain(device, Change(ChangeKind.COPY, NEW, "libx.so", source), labelling) is expected
+
+
+@pytest.mark.parametrize(("needed", "expected"), [([], True), (["libx.so"], False)])
+def test_a_driver_that_starts_to_link_may_replace_its_fallback(treble, needed, expected):
+    treble.library("/vendor/lib64/egl/libGLES_soc.so", needed)
+    source = treble.library("/product/lib64/private/libx.so")
+    assert is_certain(treble, Change(ChangeKind.COPY, "/vendor/lib64/libx.so", "libx.so", source)) is expected

@@ -104,7 +104,8 @@ class FailedLoad:
         needed = member.file.names.needed
         reachable = sorted(scope.loaded_names(member.primary).union(reachable_names(self.state, member.primary)))
         names = [name for name in reachable if name not in (*needed, member.soname)]
-        if not self._is_thorough:
+        # While the image has the library itself, an unrelated one with the same symbols is not worth a search.
+        if not self._is_thorough or (like and self.copies(like)):
             stems = {scope.stem(name) for name in ([like] if like else needed)}
             loaded = {each.soname for each in (*self.request.new, *self.state.objects)}
             names = [name for name in names if name in loaded or scope.stem(name) in stems or "shim" in name]
