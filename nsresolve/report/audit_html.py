@@ -14,11 +14,11 @@ from nsresolve.base.version import __version__
 from nsresolve.config.model import Config
 from nsresolve.report import audit_words as words
 from nsresolve.report import html_parts as parts
+from nsresolve.report.finding_groups import Bond, grouped, title_of
 from nsresolve.report.html_namespaces import namespaces_view
 from nsresolve.report.html_packages import package_matrix
 from nsresolve.report.html_services import ServiceStatus, service_card, services_of
 from nsresolve.report.markup import Content, Markup, markup, tag
-from nsresolve.report.page import plural
 
 _OPEN_AT_FIRST = 3
 
@@ -30,7 +30,7 @@ def audit_html(review: Review, config: Config | None) -> str:
         for name in ("audit.html", "audit.css", "audit.js")
     )
     result, verdict, services = review.result, words.verdict(review), services_of(review)
-    judged = sorted(review.judged, key=lambda each: each.state is not FindingState.NEW)
+    judged = sorted(review.judged, key=_position)
     # A service's name may hold any character, so the filter goes by its number.
     numbers = {service.name: str(number) for number, service in enumerate(services) if service.findings}
     content: dict[str, Content] = {
@@ -38,7 +38,7 @@ def audit_html(review: Review, config: Config | None) -> str:
         "fingerprint": result.fingerprint,
         "version": __version__,
         "verdict": tag("p", verdict.text, class_=f"verdict {verdict.style}"),
-        "aside": words.set_aside(review),
+        "aside": [tag("span", text) for text in (_lost_files(review), words.set_aside(review)) if text],
         "counts": _counts(result.roots),
         "packages": parts.lines(map(package_matrix, result.packages)),
         "navigation": _navigation(review),
@@ -60,6 +60,16 @@ def audit_html(review: Review, config: Config | None) -> str:
         style_hash=_hash(style),
         script_hash=_hash(script),
     )
+
+
+def _position(judged: Judged) -> tuple[bool, bool, bool]:
+    finding = judged.finding
+    return judged.state is not FindingState.NEW, bool(finding.lost_files), bool(finding.follows_from)
+
+
+def _lost_files(review: Review) -> str | None:
+    groups = grouped(review.findings(FindingState.NEW))
+    return next((title_of(group) for group in groups if group.bond is Bond.LOST_BY_THE_DUMP), None)
 
 
 def _hash(source: str) -> str:
@@ -99,24 +109,18 @@ def _finding_filters(judged: Sequence[Judged], service_numbers: Mapping[str, str
 
 def _finding(judged: Judged, service_numbers: Mapping[str, str], is_open: bool) -> Markup:
     finding, command = judged.finding, words.why_command(judged.finding)
-    paths, services = list(finding.files), words.affected_services(finding)
-    if paths and finding.line:
-        paths[0] += f":{finding.line}"
-    facts = parts.fact_list(
-        ("Status", words.standing(judged)),
+    services = words.affected_services(finding)
+    linker = parts.fact_list(
         ("Linker", finding.error and tag("code", finding.error)),
-        ("Where", words.targets([finding])),
-        ("Effect", words.effect([finding])),
-        ("Chain", parts.chain(finding)),
-        ("Hints", [tag("p", hint) for hint in finding.hints]),
-        ("Services", parts.name_list(services, plural(len(services), "service"))),
-        ("Affects", parts.name_list(finding.affected, plural(len(finding.affected), "root"))),
-        ("Files", parts.name_list(paths, plural(len(paths), "file"))),
+        ("Namespace", ", ".join(finding.namespaces)),
         ("More", command and tag("code", command)),
     )
+    facts = [parts.finding_facts(judged)]
+    if finding.error or command:
+        facts.append(tag("details", tag("summary", "What the linker says"), linker, class_="linker"))
     return parts.finding_card(
         judged,
-        facts,
+        parts.lines(facts),
         class_="finding item",
         open=is_open and judged.state is FindingState.NEW,
         data_rule=finding.rule,

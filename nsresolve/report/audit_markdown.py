@@ -10,7 +10,7 @@ from itertools import groupby
 from nsresolve.analysis.findings.model import Finding, Severity
 from nsresolve.analysis.gate.review import FindingState, Review
 from nsresolve.base.notice_codes import could_change_verdict
-from nsresolve.report.audit_words import checked_line, set_aside, severity_counts, unknown_line, verdict
+from nsresolve.report.audit_words import OWN_COMMAND, checked_line, set_aside, severity_counts, unknown_line, verdict
 from nsresolve.report.finding_groups import Bond, Group, grouped, names_of, title_of
 from nsresolve.report.finding_rows import Detail, Layout, Row, rows_of
 from nsresolve.report.page import abridged, printable
@@ -21,7 +21,6 @@ _MOST_IN_FULL, _MOST_IN_A_LINE = 10, 50
 _MOST_NAMES, _MOST_NOTICES = 8, 5
 _LONGEST_TEXT = 600
 _PLAIN_WORD = re.compile(r"""\(?[A-Za-z0-9]+(?:['-][A-Za-z]+|,[0-9]{3}|-[0-9]{2})*\)?[.,;:]?|→""")
-_OWN_COMMAND = re.compile(r"`(nsresolve [^`]*)`")
 
 
 def audit_markdown(review: Review) -> str:
@@ -117,7 +116,7 @@ def _names(names: Sequence[str]) -> str:
 def _prose(text: str) -> str:
     """Put all but plain words into code spans. Escapes would not do: GitHub still makes links of @name and #12."""
     parts = []
-    for index, piece in enumerate(_OWN_COMMAND.split(_clipped(text))):
+    for index, piece in enumerate(OWN_COMMAND.split(_clipped(text))):
         if index % 2:
             parts.append(_code(piece))
             continue

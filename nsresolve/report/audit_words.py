@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import shlex
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -10,9 +11,13 @@ from typing import NamedTuple
 
 from nsresolve.analysis.findings.model import AuditResult, Finding, LoadStep, Root, RootKind, RootStatus, Severity
 from nsresolve.analysis.gate.review import FailOn, FindingState, Judged, Review, ReviewStatus
+from nsresolve.linker import basename
 from nsresolve.report.page import Span, abridged, plural
 
-_MOST_SERVICES = 3
+MOST_SERVICES = 3
+OWN_COMMAND = re.compile(r"`(nsresolve [^`]*)`")
+"""A command in advice, which a format with markup shows as code."""
+_PATH = re.compile(r"/[^\s,:;()\"]*[^\s,:;()\".]")
 KIND_TITLES = {
     RootKind.EXECUTABLE: "executables",
     RootKind.SPHAL: "same-process HALs",
@@ -114,7 +119,7 @@ def effect(findings: Sequence[Finding]) -> str | None:
 
 
 def _services(names: Sequence[str]) -> str:
-    return f"{'service' if len(names) == 1 else 'services'} {abridged(names, _MOST_SERVICES)}"
+    return f"{'service' if len(names) == 1 else 'services'} {abridged(names, MOST_SERVICES)}"
 
 
 def fix_of(finding: Finding) -> str | None:
@@ -127,6 +132,11 @@ def fix_of(finding: Finding) -> str | None:
 def remarks_of(finding: Finding) -> list[str]:
     """Return the hints that no other fact of the finding repeats."""
     return [hint for hint in finding.hints if hint not in (finding.fix, finding.script)]
+
+
+def paths_in(*texts: str | None) -> set[str]:
+    """Return the paths that these texts name, so that a report need not repeat them."""
+    return {path for text in texts if text for path in _PATH.findall(text)}
 
 
 def checked_line(result: AuditResult) -> str:
@@ -181,9 +191,10 @@ def chain_steps(finding: Finding) -> list[ChainStep]:
     return steps
 
 
-def load_source(load: LoadStep) -> str:
-    """Say where a run-time load is known from."""
-    return load.source if load.declared else f"a guess from {load.source}"
+def load_source(load: LoadStep, short: bool = False) -> str:
+    """Say where a run-time load is known from. With `short`, the caller is named without its folder."""
+    source = basename(load.source) if short and load.source == load.caller else load.source
+    return source if load.declared else f"a guess from {source}"
 
 
 def description(finding: Finding, most_roots: int) -> list[str]:

@@ -8,7 +8,16 @@ from typing import NamedTuple
 
 from nsresolve.analysis.findings.model import Finding, Rule
 from nsresolve.linker import basename
-from nsresolve.report.audit_words import chain_steps, effect, fix_of, load_source, remarks_of, severity_counts, targets
+from nsresolve.report.audit_words import (
+    chain_steps,
+    effect,
+    fix_of,
+    load_source,
+    paths_in,
+    remarks_of,
+    severity_counts,
+    targets,
+)
 from nsresolve.report.finding_groups import Bond, Group, names_of, title_of
 from nsresolve.report.page import abridged
 
@@ -100,7 +109,7 @@ def _about_the_effect(group: Group, detail: Detail) -> Iterator[Row]:
         yield Row("effect", [effect(group.members) or ""])
     if group.followers:
         yield Row("causes", [f"{severity_counts(group.followers, 'more')}, which --all lists"])
-    named = {first.subject, *title_of(group).replace(",", " ").split()}
+    named = {first.subject, *paths_in(title_of(group))}
     affected = sorted({path for each in group.members for path in each.affected if path.startswith("/")})
     if not named.issuperset(affected):
         yield Row("breaks" if first.error else "affects", affected, Layout.LIST)

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 
-from nsresolve.analysis.findings.model import Finding, Root
+from nsresolve.analysis.findings.model import Finding, Root, Rule
 from nsresolve.analysis.gate.review import FindingState, Judged
+from nsresolve.linker import basename
 from nsresolve.report import audit_words as words
 from nsresolve.report.markup import Content, Markup, tag
 from nsresolve.report.page import plural
@@ -53,7 +54,9 @@ def finding_card(judged: Judged, facts: Markup, class_: str = "finding", **attri
     finding = judged.finding
     remarks = [finding.rule.value, finding.stage]
     if len(finding.affected) > 1:
-        remarks.append(plural(len(finding.affected), "root"))
+        remarks.append(plural(len(finding.affected), "file"))
+    if finding.follows_from:
+        remarks.append("result of a missing module")
     if judged.state is not FindingState.NEW:
         remarks.append(judged.state)
     elif judged.regression:
@@ -65,19 +68,57 @@ def finding_card(judged: Judged, facts: Markup, class_: str = "finding", **attri
         class_=class_,
         data_severity=finding.severity,
         data_state=judged.state,
+        data_lost=bool(finding.lost_files),
         **attributes,
     )
 
 
-def chain(finding: Finding) -> Markup | None:
+def finding_facts(judged: Judged) -> Markup:
+    """Return what a card says below its message. A path that the card has named is not named in full again."""
+    finding = judged.finding
+    named = {finding.subject, *words.paths_in(finding.message, finding.script, *finding.hints)}
+    chain = _chain(finding, named)
+    if chain:
+        named.update(finding.chain)
+    files = [path for path in finding.files if path not in named]
+    named.update(files)
+    affected = [path for path in finding.affected if path not in named]
+    if files and finding.line and files[0] == finding.files[0]:
+        files[0] += f":{finding.line}"
+    exporters = finding.providers if finding.rule is Rule.MISSING_SYMBOL else ()
+    services = words.affected_services(finding)
+    return fact_list(
+        ("Status", words.standing(judged)),
+        ("Effect", None if finding.script else words.effect([finding])),
+        ("Fix", _with_code(words.fix_of(finding))),
+        ("Where", words.targets([finding])),
+        ("Exported by", name_list([path for path in exporters if path not in named], "files")),
+        ("Script", finding.script),
+        ("Hints", [tag("p", _with_code(hint)) for hint in words.remarks_of(finding)]),
+        ("Chain", chain),
+        ("Files" if len(files) == len(finding.files) else "More files", name_list(files, plural(len(files), "file"))),
+        (
+            "Affects" if len(affected) == len(finding.affected) else "Also affects",
+            name_list(affected, plural(len(affected), "file")),
+        ),
+        ("Services", services[words.MOST_SERVICES :] and name_list(services, plural(len(services), "service"))),
+    )
+
+
+def _with_code(text: str | None) -> Content:
+    """Advice puts a command between backticks."""
+    parts = words.OWN_COMMAND.split(text) if text else []
+    return [tag("code", part) if index % 2 else part for index, part in enumerate(parts)]
+
+
+def _chain(finding: Finding, named: Container[str]) -> Markup | None:
     """Return the chain from a root to the cause. A run-time load is marked, with where it is known from."""
     steps = words.chain_steps(finding)
-    if not steps:
+    if len(steps) < 2:
         return None
-    last = steps[-1]
-    ends_in_failed_load = last.load is not None and last.load.path is None
-    cause = last.name if ends_in_failed_load else finding.subject
-    if cause not in (step.name for step in steps):
+    cause = steps[-1].name
+    if finding.rule is Rule.NOT_FOUND and not finding.is_absent_load:
+        cause = finding.subject
         steps.append(words.ChainStep(cause))
     items = []
     for name, load in steps:
@@ -85,8 +126,9 @@ def chain(finding: Finding) -> Markup | None:
         source = None
         if load:
             classes.append("dlopen")
-            source = tag("span", f" ({words.load_source(load)})", class_="source")
-        items.append((tag("li", name, source, class_=" ".join(classes) or None), " "))
+            source = tag("span", f" ({words.load_source(load, short=True)})", class_="source")
+        shown = basename(name) if name in named and name.startswith("/") else name
+        items.append((tag("li", shown, source, class_=" ".join(classes) or None), " "))
     return tag("ol", items, class_="chain")
 
 

@@ -89,6 +89,4 @@ def _root_table(roots: Sequence[Root]) -> Markup:
 
 
 def _finding(judged: Judged) -> Markup:
-    finding = judged.finding
-    facts = parts.fact_list(("Chain", parts.chain(finding)), ("Hints", [tag("p", hint) for hint in finding.hints]))
-    return parts.finding_card(judged, facts)
+    return parts.finding_card(judged, parts.finding_facts(judged))

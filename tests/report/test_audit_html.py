@@ -109,7 +109,7 @@ def test_it_can_be_browsed_by_service(show):
     assert page.visible("h1") == ["Audit of Acme One, Android 13"]
     assert page.visible(".chain .dlopen") == [
         "/vendor/lib64/hw/audio.so (/vendor/build.prop:3)",
-        "libgone.so (a guess from /vendor/lib64/hw/audio.so)",
+        "libgone.so (a guess from audio.so)",
     ]
     page.send("[name=service]", "input", "0")
     assert page.visible(".message") == ["libgone.so is at fault"]

@@ -101,3 +101,42 @@ def test_a_notice_that_cannot_change_the_verdict_is_only_counted(cli, tmp_path, 
     assert "cannot change the answer. --verbose shows" in cli(*command).err
     assert "was derived" in cli(*command, "--verbose").err
     assert "config-derived" in [each["code"] for each in cli(*command, "-f", "json").json["notices"]]
+
+
+def test_a_lost_driver_is_marked_although_its_name_is_not_known(cli, treble):
+    treble.executable("/system/bin/app_process64", ["libEGL.so"])
+    treble.library("/system/lib64/libEGL.so")
+    treble.library("/vendor/lib64/libother.so")
+    treble.write("/all_files.txt", "vendor/lib64/egl/libGLES_mali.so\n")
+    (driver,) = cli("audit", treble.root, "-f", "json").json["findings"]
+    assert driver["lost_files"] == ["/vendor/lib64/egl/libGLES_mali.so"]
+
+
+def test_why_says_that_the_dump_lost_a_library(cli, treble):
+    treble.executable("/vendor/bin/mnld", ["libmnl.so"])
+    treble.write("/all_files.txt", "vendor/lib64/libmnl.so\n")
+    assert "The dump lost /vendor/lib64/libmnl.so" in cli("why", "/vendor/bin/mnld", "-i", treble.root).out
+
+
+def test_an_html_card_gives_its_fix_and_names_a_path_once(cli, treble):
+    treble.executable("/vendor/bin/daemon", ["libmid.so"])
+    treble.library("/vendor/lib64/libmid.so", ["libgone.so"])
+    page = cli("audit", treble.root, "-f", "html").out
+    card = page.partition('class="finding item"')[2].partition("What the linker says")[0]
+    assert (card.count("/vendor/lib64/libmid.so"), card.count("/vendor/bin/daemon")) == (1, 1)
+    assert "<dt>Fix</dt> <dd>Add the library to the image." in card
+
+
+def test_boot_names_the_services_that_link_and_details_the_others(cli, treble):
+    for name, needed in (("one", []), ("two", []), ("broken", ["libgone.so"])):
+        treble.executable(f"/vendor/bin/{name}", needed)
+    services = (f"service {name} /vendor/bin/{name}\n    class hal\n" for name in ("one", "two", "broken", "absent"))
+    treble.write("/vendor/etc/init/a.rc", "".join(services))
+    assert [words(line)[:27] for line in cli("boot", treble.root).out.splitlines()[1:6]] == [
+        "links one, two",
+        "FAILS broken /vendor/bin/br",
+        'CANNOT LINK EXECUTABLE "/ve',
+        "MISSING absent /vendor/bin/",
+        "",
+    ]
+    assert "links one /vendor/bin/one" in words(cli("boot", treble.root, "--all").out)

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import posixpath
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from nsresolve.analysis.audit.side_files import BLUEPRINT, FILE_LIST, SideFiles
@@ -14,6 +15,7 @@ from nsresolve.linker import Cause, Image, basename, collapse, dirname
 from nsresolve.runtime.processes import lib_folder_of
 
 _FIX = "Audit the firmware's own images, which hold every file."
+_EGL_DRIVER = re.compile(r"lib(GLES|EGL|GLESv1_CM|GLESv2)(_.+)?\.so")
 _ABOUT_A_MISSING_FILE = (
     Rule.NOT_FOUND,
     Rule.PUBLIC_LIBRARY_ABSENT,
@@ -45,15 +47,19 @@ def with_lost_files_last(image: Image, findings: Iterable[Finding], side_files: 
     return tuple(sorted(marked, key=lambda each: (each.severity.rank, each.id in lost or each.follows_from in lost)))
 
 
+def lost_hint(lost: Sequence[str]) -> str:
+    """Say that the dump lists these files and does not hold them."""
+    return f"The dump lost {listed(lost, 2)}: its {FILE_LIST} lists the file, so the device probably has it."
+
+
 def _marked(image: Image, finding: Finding, side_files: SideFiles) -> Finding:
     lost = tuple(dict.fromkeys(_lost_files(image, finding, side_files)))
     if not lost:
         return finding
-    hint = f"The dump lost {listed(lost, 2)}: its {FILE_LIST} lists the file, so the device probably has it."
     return replace(
         finding,
         message=f"{finding.message} (the dump lost it)",
-        hints=(hint, *finding.hints),
+        hints=(lost_hint(lost), *finding.hints),
         lost_files=lost,
         fix=_FIX,
     )
@@ -67,7 +73,8 @@ def _lost_files(image: Image, finding: Finding, side_files: SideFiles) -> list[s
     if finding.rule not in _ABOUT_A_MISSING_FILE:
         return []
     if finding.candidates:
-        return [path for name in finding.candidates for path in side_files.lost_copies(name)]
+        lost = [path for name in finding.candidates for path in side_files.lost_copies(name)]
+        return lost or _lost_drivers(finding.candidates, side_files)
     # A lost copy of the other bitness would not have helped.
     wanted = {lib_folder_of(path) for path in finding.files}
     copies = side_files.lost_copies(finding.subject)
@@ -81,3 +88,10 @@ def _lost_module(image: Image, module: str, side_files: SideFiles) -> list[str]:
         names.append("com.android.vndk.current")
     manifests = (path for path in side_files.lost_copies("apex_manifest.pb") if basename(dirname(path)) in names)
     return [*(path for name in names for path in side_files.lost_module_files(name)), *manifests]
+
+
+def _lost_drivers(candidates: Iterable[str], side_files: SideFiles) -> list[str]:
+    """The EGL loader takes a driver of any name, so the name that it would have found is in the list alone."""
+    folders = {dirname(name) for name in candidates if dirname(name).endswith("/egl")}
+    names = filter(_EGL_DRIVER.fullmatch, side_files.listed_names())
+    return [path for name in names for folder in sorted(folders) for path in side_files.lost_copies(f"{folder}/{name}")]
