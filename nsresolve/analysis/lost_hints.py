@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import replace
 
 from nsresolve.analysis.advice.restatement import Restatement
-from nsresolve.analysis.audit.lost_files import lost_hint
 from nsresolve.analysis.audit.side_files import SideFiles
 from nsresolve.analysis.why.explanation import Explanation, Problem
 from nsresolve.linker import Cause, Image
@@ -19,6 +18,8 @@ def with_lost_file_hints(image: Image, explanation: Explanation) -> Explanation:
         lost = side_files.lost_copies(problem.name or "") if problem.cause is Cause.NOT_FOUND else []
         if not lost:
             return problem
+        from nsresolve.analysis.audit.lost_files import lost_hint  # it brings the whole model of findings
+
         others = (hint for hint in problem.hints if not isinstance(hint, Restatement))
         return replace(problem, hints=(lost_hint(lost), *others))
 
