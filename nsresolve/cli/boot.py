@@ -13,7 +13,7 @@ def command(
     images: Images = None,
     everything: Annotated[
         bool,
-        typer.Option("--all", "-a", help="Also list the services that do not start.", rich_help_panel=Heading.OUTPUT),
+        typer.Option("--all", "-a", help="List every service, with its executable.", rich_help_panel=Heading.OUTPUT),
     ] = False,
     form: output.FormatOption = output.Format.TEXT,
 ) -> None:
@@ -30,5 +30,5 @@ def command(
     if form is output.Format.JSON:
         output.write_json({"ok": ok, "services": services}, image.notices)
     else:
-        output.write_page(boot_page(services, everything))
+        output.write_page(boot_page(services, everything, output.terminal_width()))
     raise typer.Exit(output.OK if ok else output.FAILED)

@@ -93,8 +93,12 @@ def _check(found: "Configuration", form: ConfigFormat) -> None:
         output.write_json({"ok": not serious, "problems": rows}, found.notices)
     else:
         page = Page()
-        for origin, severity, message in problems:
+        # Nobody can act on a note about what linkerconfig itself writes.
+        shown = serious if found.config.derived and not output.is_verbose() else problems
+        for origin, severity, message in shown:
             page.line(f"{origin}: ", Span(f"{severity}: ", "dim" if severity == "note" else "warn"), message)
+        if hidden := len(problems) - len(shown):
+            page.line(Span(f"({plural(hidden, 'harmless note')}, which --verbose shows)", "dim"))
         page.line(f"{found.config.source}: {plural(len(serious), 'problem') if serious else 'no problems'}")
         output.write_page(page)
     raise typer.Exit(output.FAILED if serious else output.OK)

@@ -25,7 +25,7 @@ def _verbose_option() -> TyperOption:
         expose_value=False,
         is_eager=True,
         callback=apply,
-        help="Log each main step to standard error.",
+        help="Show every notice, and log each main step.",
         rich_help_panel=Heading.GENERAL,
     )
 

@@ -39,6 +39,10 @@ def command(
     question = placed(image, Question(name, namespace, exe, section, bits, caller, apks), available_cores())
     load = run(image, question, trace=True)
     result = explain_load(image, load)
+    if result.status is LoadStatus.FAILED:
+        from nsresolve.analysis.lost_hints import with_lost_file_hints
+
+        result = with_lost_file_hints(image, result)
     output.write_notices(result.notices)
     page, records = why_page(result, everything), []
     if result.status is LoadStatus.FAILED and not no_fixes:
