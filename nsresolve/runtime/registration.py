@@ -34,6 +34,7 @@ class Manifests(NamedTuple):
     """The vendor's fragments, if there is no main file. libvintf reads them only after one."""
     is_whole: bool
     """Whether the image has the device's manifest, and every file of it could be read."""
+    files: tuple[str, ...]
 
 
 class Undeclared(NamedTuple):
@@ -63,6 +64,7 @@ def manifests_of(image: Image) -> Manifests:
         tuple(flaws),
         tuple(path for path in own[0].fragments if is_unread and not path.startswith("/apex/")),
         is_read and has_main and not device.is_partial and not {"vendor", "odm"} & set(device.absent_partitions),
+        tuple(path for part in (*own, *framework) for path, _ in part.files()),
     )
 
 

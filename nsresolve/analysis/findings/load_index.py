@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
 from typing import NamedTuple
 
+from nsresolve.analysis.findings.load_inputs import input_files
 from nsresolve.analysis.findings.load_records import FoundLoad, LoadId, RuntimeLoads, sorted_loads
 from nsresolve.analysis.findings.load_services import ServiceIndex, declared_hals, index_services, started_services
 from nsresolve.base.notices import UNREADABLE
@@ -30,23 +31,28 @@ class LoadIndex(NamedTuple):
     stages: Mapping[str, str | None]
     """The boot stage of each service."""
     boot: ServiceIndex = ServiceIndex()
+    public_libraries: Set[str] = frozenset()
+    """The names on the public lists, and the files to which they lead."""
 
 
-def index_loads(image: Image, openings: Iterable[Opening], hals: Sequence[HalService]) -> LoadIndex:
+def index_loads(image: Image, openings: Sequence[Opening], hals: Sequence[HalService]) -> LoadIndex:
     """Collect what the gate needs to know about the run-time loads of an image."""
     fs, files = image.device.fs, frozenset(entry.path for entry in all_files(image))
     # An absent public library has a rule of its own.
     kept = [each for each in openings if each.outcome.load.source is not Source.PUBLIC_LIBRARY]
     found = sorted_loads(_found(fs, files, (opening.outcome for opening in kept)))
+    public = [each.outcome for each in openings if each.outcome.load.source is Source.PUBLIC_LIBRARY]
+    inputs = input_files(image, files, found, public)
     boot = index_services(image)
     services, declared = started_services(image, boot), declared_hals(image, boot, hals, files)
     return LoadIndex(
-        RuntimeLoads(found, dict(sorted(_executables(fs, hals))), services, declared),
+        RuntimeLoads(found, dict(sorted(_executables(fs, hals))), services, declared, inputs),
         kept,
         {each.hal.package: each for each in hals if _has_no_service(image, each)},
         files,
         {service.name: service.stage for service in reversed(boot_of(image).services)},
         boot,
+        frozenset(path for each in public for path in (each.name, each.path) if path),
     )
 
 

@@ -59,6 +59,16 @@ class DeclaredHal(NamedTuple):
     """The executable of its service, or its passthrough library."""
 
 
+class InputFile(NamedTuple):
+    """A script, a manifest, a list or a file of settings that the audit has read."""
+
+    path: str
+    ends_with_newline: bool = True
+    """It is false too if the format does not consist of lines."""
+    libraries: tuple[str, ...] = ()
+    """For a list of public libraries, the files that apps can load through it."""
+
+
 class RuntimeLoads(NamedTuple):
     """The run-time loads, services and HALs of an image that have something to lose."""
 
@@ -67,6 +77,7 @@ class RuntimeLoads(NamedTuple):
     """The executable that serves each binderized HAL of the manifest, by package."""
     services: Sequence[StartedService] = ()
     hals: Sequence[DeclaredHal] = ()
+    inputs: Sequence[InputFile] = ()
 
 
 def sorted_loads(loads: Iterable[FoundLoad]) -> tuple[FoundLoad, ...]:

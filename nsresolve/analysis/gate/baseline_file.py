@@ -7,7 +7,14 @@ import os
 from collections.abc import Iterable
 from typing import Any
 
-from nsresolve.analysis.findings.load_records import DeclaredHal, FoundLoad, LoadId, RuntimeLoads, StartedService
+from nsresolve.analysis.findings.load_records import (
+    DeclaredHal,
+    FoundLoad,
+    InputFile,
+    LoadId,
+    RuntimeLoads,
+    StartedService,
+)
 from nsresolve.analysis.findings.model import Severity
 from nsresolve.analysis.gate.baseline import Baseline, Extent
 from nsresolve.analysis.gate.baseline_checks import CHECKS_OF_FORMAT
@@ -21,10 +28,11 @@ MAX_SIZE = 512 << 20
 _KEYS = {
     1: ("version", "findings"),
     2: ("version", "findings", "hal_services", "loads"),
-    3: ("version", "checks", "findings", "prebuilts", "hal_services", "services", "hals", "loads"),
+    3: ("version", "checks", "findings", "prebuilts", "hal_services", "inputs", "services", "hals", "loads"),
 }
 _LISTS_IN_FINDING = ("files", "roots", "applies_to")
 _RECORDS: dict[str, tuple[tuple[str, ...], dict[str, type]]] = {
+    "inputs": (("path",), {"ends_with_newline": bool, "libraries": list}),
     "services": (("name", "path", "script"), {"started_by": str, "core": bool, "interfaces": list}),
     "hals": (DeclaredHal._fields, {}),
     "loads": (
@@ -51,6 +59,7 @@ def baseline_text(baseline: Baseline) -> str:
         "hal_services": loads.hal_services,
     }
     text = json.dumps(document, indent=2).removesuffix("\n}")
+    text += _list_text("inputs", map(_input_entry, loads.inputs))
     text += _list_text("services", map(_service_entry, loads.services))
     text += _list_text("hals", (hal._asdict() for hal in loads.hals))
     text += _list_text("loads", map(_load_entry, loads.found)) + "\n}\n"
@@ -61,6 +70,10 @@ def baseline_text(baseline: Baseline) -> str:
 def _list_text(key: str, records: Iterable[dict[str, object]]) -> str:
     lines = ",".join(f"\n    {json.dumps(record)}" for record in records)
     return f',\n  "{key}": [{lines}\n  ]'
+
+
+def _input_entry(file: InputFile) -> dict[str, object]:
+    return {key: value for key, value in file._asdict().items() if value != InputFile._field_defaults.get(key)}
 
 
 def _service_entry(service: StartedService) -> dict[str, object]:
@@ -146,7 +159,8 @@ def _runtime_loads(document: dict[str, Any]) -> RuntimeLoads:
     if not isinstance(services, dict) or not _are_texts(services.values()):
         raise ValueError('"hal_services" must be an object whose values are paths')
     started = tuple(map(_service, _records(document, "services")))
-    return RuntimeLoads(loads, services, started, tuple(DeclaredHal(**each) for each in _records(document, "hals")))
+    hals = tuple(DeclaredHal(**entry) for entry in _records(document, "hals"))
+    return RuntimeLoads(loads, services, started, hals, tuple(map(_input, _records(document, "inputs"))))
 
 
 def _records(document: dict[str, Any], key: str) -> list[dict[str, Any]]:
@@ -167,6 +181,10 @@ def _records(document: dict[str, Any], key: str) -> list[dict[str, Any]]:
             if not isinstance(value, types[name]) or (isinstance(value, list) and not _are_texts(value)):
                 raise ValueError(f'"{name}" of {label} must be {_TYPE_NAMES[types[name]]}')
     return entries
+
+
+def _input(entry: dict[str, Any]) -> InputFile:
+    return InputFile(entry["path"], entry.get("ends_with_newline", True), tuple(entry.get("libraries", ())))
 
 
 def _service(entry: dict[str, Any]) -> StartedService:

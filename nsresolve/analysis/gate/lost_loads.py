@@ -4,12 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
+from nsresolve.analysis.advice.label_hints import denial_sentence
 from nsresolve.analysis.findings.load_index import LoadIndex, load_id
 from nsresolve.analysis.findings.load_records import FoundLoad, LoadId, RuntimeLoads
 from nsresolve.analysis.findings.merging import merged
 from nsresolve.analysis.findings.model import Finding, Rule, Severity
 from nsresolve.analysis.findings.roots import question_of
+from nsresolve.analysis.findings.rule import Check
 from nsresolve.analysis.findings.runtime_roots import steps_of
+from nsresolve.analysis.gate.lost_inputs import lost_public_libraries
 from nsresolve.analysis.gate.lost_services import lost_declarations, lost_services
 from nsresolve.analysis.rules.services import missing_service
 from nsresolve.linker import basename
@@ -21,8 +24,9 @@ def lost_loads(before: RuntimeLoads, now: LoadIndex) -> list[Finding]:
     comparison = _Comparison(now)
     findings = filter(None, map(comparison.loss_of, before.found))
     unserved = list(_unserved_hals(before, now))
+    public = lost_public_libraries(before, now)
     services = lost_services(before, now, reported={path for each in unserved for path in each.affected})
-    return list(merged([*findings, *unserved, *services, *lost_declarations(before, now)]))
+    return list(merged([*findings, *unserved, *services, *lost_declarations(before, now), *public]))
 
 
 def _unserved_hals(before: RuntimeLoads, now: LoadIndex) -> Iterator[Finding]:
@@ -75,7 +79,10 @@ class _Comparison:
         opening = min(openings, key=lambda each: (each.outcome.path != was.path, best_first(each)))
         outcome, caller = opening.outcome, opening.opener
         fault, chain = outcome.faults[0] if outcome.faults else (None, ())
-        if outcome.path is None:
+        denial = fault.root_cause.denial if fault else None
+        if denial:
+            message = f"{was.path} no longer loads, and {caller} opens it at run time: {denial_sentence(denial)}"
+        elif outcome.path is None:
             message = f"{was.path} is no longer found, and {caller} opens it at run time"
         elif outcome.falls_back_from(was.name) or outcome.name in was.fallbacks:
             fate = "usable" if was.path in self._files else "found"
@@ -102,6 +109,7 @@ class _Comparison:
             why=question_of(opening)._replace(name=was.name).arguments(),
             loads=steps_of(opening),
             services=tuple(sorted({host.service for host in hosts if host.service and host.path})),
+            check=Check.LOAD_DENIED if denial else None,
         )
 
 

@@ -11,8 +11,10 @@ from nsresolve.analysis.findings.model import Finding, Rule, Severity
 from nsresolve.analysis.rules.manifests import REFUSAL
 from nsresolve.analysis.rules.wording import listed
 from nsresolve.device.init import Service
+from nsresolve.device.init.sources import STOCK_ORIGIN
 from nsresolve.device.vintf import Hal
 from nsresolve.linker import basename, dirname
+from nsresolve.runtime.file_roles import VENDOR_PARTITIONS, partition_of
 from nsresolve.runtime.registration import CORE_HALS, package_of
 
 _VERSIONED = re.compile(r"(?P<package>[^@]*)@(?P<major>\d{1,9})\.(?P<minor>\d{1,9})(?P<rest>.*)")
@@ -23,10 +25,14 @@ def lost_services(before: RuntimeLoads, now: LoadIndex, reported: Set[str]) -> I
     running = [service for service in now.boot.services if service.runs]
     names, old_names = {service.name for service in running}, {was.name for was in before.services}
     renamed = {now.boot.executables.get(service.path) for service in running if service.name not in old_names}
+    # Without the root script the model assumes the stock boot order. The device does not.
+    assumed = {service.name for service in running if service.cause and service.cause.file == STOCK_ORIGIN}
     hal_servers = {hal.provider for hal in before.hals}
     by_script: dict[str, list[StartedService]] = {}
     for was in before.services:
-        if was.name in names:
+        if was.name in assumed and was.started_by.endswith("/init.rc") and was.started_by not in now.boot.scripts:
+            by_script.setdefault(was.started_by, []).append(was)
+        elif was.name in names:
             yield from _lost_interfaces(was, running, now)
         elif was.path in renamed or was.path in reported:
             continue
@@ -65,8 +71,9 @@ def _finding(subject: str, message: str, lost: Sequence[StartedService], file: s
 def _removed(was: StartedService) -> Finding:
     """A service that goes together with its executable was taken out on purpose, unless the platform needs it."""
     message = f"the service {was.name} is gone, and so is its executable {was.path}"
-    severity = Severity.ERROR if was.is_core else Severity.NOTE
-    return Finding(Rule.LOST_SERVICE, severity, was.name, message, files=(was.script,), services=(was.name,))
+    is_needed = was.is_core and partition_of(was.script) not in VENDOR_PARTITIONS
+    severity = Severity.ERROR if is_needed else Severity.NOTE
+    return Finding(Rule.LOST_SERVICE, severity, was.name, message, files=(was.script,))
 
 
 def _not_started(was: StartedService, now: LoadIndex, hal_servers: Set[str]) -> Finding:
@@ -89,6 +96,13 @@ def _lost_interfaces(was: StartedService, running: Sequence[Service], now: LoadI
             name = line.removeprefix("aidl/")
             message = f"the lazy service {was.name} has lost its interface line for {name}, so no client can start it"
             yield _finding(was.name, message, [was], service.origin.file, {was.path})
+
+
+def lost_service_files(before: RuntimeLoads, now: LoadIndex) -> Iterator[tuple[str, Finding]]:
+    """Yield each script or manifest that is gone although its services are still there, with the finding on it."""
+    for finding in (*lost_services(before, now, frozenset()), *lost_declarations(before, now)):
+        if finding.affected and finding.files[0] not in now.files:
+            yield finding.files[0], finding
 
 
 def lost_declarations(before: RuntimeLoads, now: LoadIndex) -> Iterator[Finding]:

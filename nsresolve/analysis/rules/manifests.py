@@ -9,6 +9,7 @@ from nsresolve.analysis.rules.audited_device import AuditedDevice
 from nsresolve.device.init import Service
 from nsresolve.device.vintf import ManifestFlaw
 from nsresolve.linker import Image
+from nsresolve.runtime.file_roles import is_vendor_file
 from nsresolve.runtime.registration import (
     CORE_HALS,
     Undeclared,
@@ -17,6 +18,8 @@ from nsresolve.runtime.registration import (
     stated_packages,
     undeclared_services,
 )
+from nsresolve.runtime.service_roles import lacks_execute_bit
+from nsresolve.runtime.services import services_running
 
 REFUSAL = "Clients cannot get a HAL that is not declared. From Android 11, its service cannot even register it."
 _MAIN_FILE = "/vendor/etc/vintf/manifest.xml"
@@ -57,13 +60,23 @@ def undeclared_hals(device: AuditedDevice) -> Iterator[Finding]:
         )
 
 
+def start_warnings(image: Image, path: str) -> Iterator[str]:
+    """Yield what keeps the service of a program from working, although the program may link."""
+    entry = image.device.fs.file(path)
+    services = services_running(image, entry.path) if entry else []
+    if entry and services and lacks_execute_bit(image, entry):
+        yield f"{entry.path} has no execute bit, so init cannot start {services[0].name}"
+    yield from dict.fromkeys(filter(None, (registration_failure(image, service) for service in services)))
+
+
 def registration_failure(image: Image, service: Service) -> str | None:
     """Say in one line why clients cannot get the HAL of a service, or return None if nothing is known against it."""
-    manifests = manifests_of(image)
-    for flaw in manifests.flaws:
-        if flaw.certain and flaw.kind == "device" and enforces_manifest(image):
-            is_hal = any(".hardware." in package for package in stated_packages(service))
-            return f"the device has no VINTF manifest: {_refusal(flaw)}" if is_hal else None
+    is_named_as_hal = any(".hardware." in package for package in stated_packages(service))
+    if not (is_named_as_hal or service.interfaces) or not is_vendor_file(image, service.path):
+        return None
+    for flaw in manifests_of(image).flaws:
+        if is_named_as_hal and flaw.certain and flaw.kind == "device" and enforces_manifest(image):
+            return f"the device has no VINTF manifest: {_refusal(flaw)}"
     return next((_undeclared(each) for each in undeclared_services(image) if each.service == service), None)
 
 

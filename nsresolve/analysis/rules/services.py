@@ -75,7 +75,9 @@ def broken_program(program: BrokenProgram) -> Finding:
     finding = Finding(Rule.REJECTED_ELF, severity, path, message, (path,), (path,), (path,))
     if service is None:
         return finding
-    return replace(finding, stage=service.stage, service=service.name, services=(service.name,))
+    return replace(
+        finding, stage=service.stage, service=service.name, services=(service.name,), stopped=(service.name,)
+    )
 
 
 def _missing_file(device: AuditedDevice, missing: MissingFile) -> Finding:
@@ -123,15 +125,15 @@ def missing_service(unserved: HalService, served_before: str | None = None) -> F
         hints.insert(0, f"{served_before} served it before.")
     # Working phones have stale entries in their manifests, and an app can serve a HAL where no scan of code sees it.
     is_error = served_before is not None or (hal.package in CORE_HALS and not unserved.is_never_started)
-    problem = "no init service is known to serve it"
+    problem, fix = "no init service is known to serve it", None
     if unserved.is_never_started:
-        problem = "its service is disabled, and nothing starts it"
+        problem = "its service is disabled, and no script starts it"
         line = hal.interface_line.replace("/", " ", 1)
-        hints.append(f"Unless a program starts the service, add the line `interface {line}` to it.")
+        fix = f"Unless a program starts the service, add the line `interface {line}` to it."
     elif is_error:
-        hints.append("Its clients wait for it without end. Add its service, or take it out of the manifest.")
+        hints.append("Its clients wait for it without end.")
     else:
-        hints.append("Unless an app serves it, add its service or take it out of the manifest.")
+        fix = "Unless an app serves it, add its service or take it out of the manifest."
     return Finding(
         Rule.MISSING_HAL_SERVICE,
         Severity.ERROR if is_error else Severity.WARNING,
@@ -141,5 +143,6 @@ def missing_service(unserved: HalService, served_before: str | None = None) -> F
         files=(hal.origin.file,),
         hints=tuple(hints),
         line=hal.origin.line,
+        fix=fix,
         check=Check.HAL_SERVICE_START if unserved.is_never_started else None,
     )

@@ -6,10 +6,14 @@ import re
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
+from nsresolve.base.text import device_text
 from nsresolve.device.init import Service, Start
+from nsresolve.device.settings_files import MAX_SETTINGS_SIZE
+from nsresolve.device.views import small_file_content
 from nsresolve.device.vintf import Hal, Transport
 from nsresolve.linker import Image, basename
 from nsresolve.runtime.file_roles import is_vendor_file
+from nsresolve.runtime.image_cache import cached_per_image
 from nsresolve.runtime.loaders.caller import manifest_of
 from nsresolve.runtime.loaders.hosts import linker_of
 from nsresolve.runtime.loaders.model import HostLoads, Role, Source
@@ -17,6 +21,8 @@ from nsresolve.runtime.registration import named_package
 from nsresolve.runtime.services import boot_of
 
 _INTERFACE_LIBRARY = re.compile(r"(.+)@\d+\.\d+(?:_vendor)?\.so")
+_SHELL_FOLDERS = ("/vendor/bin", "/vendor/etc", "/odm/bin")
+_START = re.compile(rb"start[ \t]+[\"']?([\w@:.-]+)")
 
 
 class HalService(NamedTuple):
@@ -86,10 +92,21 @@ def _servers(image: Image, followed: Iterable[HostLoads]) -> dict[str, list[_Ser
         can_run = entry is not None and service.start is not Start.REJECTED
         # Before `interface` lines came with Android 9, the client started such a service by its name.
         is_dormant = service.start is Start.DISABLED and image.device.release.api >= 28
+        is_dormant = is_dormant and service.name not in _started_by_shell_scripts(image)
         for package in packages:
             server = _Server(service, frozenset(instances.get(package, ())), can_run, is_dormant)
             servers.setdefault(package, []).append(server)
     return servers
+
+
+@cached_per_image
+def _started_by_shell_scripts(image: Image) -> set[str]:
+    """Return the services that the vendor's shell scripts can start, as they do for some chips or boards."""
+    fs, names = image.device.fs, set()
+    for path in (f"{folder}/{name}" for folder in _SHELL_FOLDERS for name in fs.children(folder)):
+        if path.endswith(".sh") and (entry := fs.file(path)):
+            names.update(_START.findall(small_file_content(entry.node, MAX_SETTINGS_SIZE)))
+    return set(map(device_text, names))
 
 
 def _stated_instances(service: Service) -> dict[str, set[str]]:

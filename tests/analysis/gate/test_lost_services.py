@@ -60,6 +60,7 @@ def failures(device, baseline):
 
 BREAKS = {
     "lost-service:/system/etc/init/vold.rc": ("error", lambda d: remove(d, "/system/etc/init/vold.rc")),
+    f"lost-service:{ROOT_SCRIPT}": ("error", lambda d: remove(d, ROOT_SCRIPT)),
     "lost-service:vold": ("error", lambda d: remove(d, "/system/etc/init/vold.rc", "/system/bin/vold")),
     f"lost-service:{DAEMON_SCRIPT}": ("warning", lambda d: remove(d, DAEMON_SCRIPT)),
     "lost-service:acmed": ("warning", lambda d: d.service(DAEMON, options=["disabled"])),

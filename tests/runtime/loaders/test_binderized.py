@@ -58,3 +58,12 @@ def test_a_library_of_the_service_can_register_the_hal_and_those_that_it_extends
     stub = hidl_symbol("android.hardware.light@2.0::BnHwLight", "_hidl_setLight")
     device.library("/vendor/lib64/vendor.acme.light@1.0.so", ["android.hardware.light@2.0.so"], weak_imports=[stub])
     assert served(device) == {"android.hardware.light": (True, ["daemon"])}
+
+
+@pytest.mark.parametrize("command", ["start daemon", "setprop ctl.start daemon"])
+def test_a_disabled_service_serves_only_if_something_starts_it(device, command):
+    device.manifest(hidl_hal(LIGHT))
+    device.service(DAEMON, options=["disabled"], weak_imports=[hidl_symbol(LIGHT, "registerAsService")])
+    assert served(device) == {"android.hardware.light": (False, ["daemon"])}
+    device.write("/vendor/bin/post_boot.sh", f"#!/vendor/bin/sh\nif [ -e /dev/light ]; then\n    {command}\nfi\n")
+    assert served(device) == {"android.hardware.light": (True, ["daemon"])}
