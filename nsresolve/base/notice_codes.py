@@ -16,6 +16,7 @@ DOUBTS = {
     "app-skipped": "Some files of a package are not libraries, and were not loaded.",
     "app-unreadable": "Some preinstalled apps cannot be read, and were not checked.",
     "baseline-format-1": "The baseline is too old to guard run-time loads.",
+    "baseline-input-lost": "A script or a file of settings that the baseline's audit read is gone or damaged.",
     "baseline-outdated": "An earlier release wrote the baseline, so the findings of later rules do not fail.",
     "blob-tree": "The input holds only prebuilt files.",
     "both-slots": "Both slots have content, and one of them was read.",

@@ -13,6 +13,7 @@ from nsresolve.analysis.findings.model import AuditResult, Finding, Root, RootSt
 from nsresolve.analysis.gate.baseline import Baseline, Extent, baseline_of
 from nsresolve.analysis.gate.baseline_age import EarlierView, is_outdated
 from nsresolve.analysis.gate.fail_on import FailOn as FailOn
+from nsresolve.analysis.gate.lost_inputs import lost_input_notices
 from nsresolve.analysis.gate.lost_loads import lost_loads
 from nsresolve.analysis.rules.wording import listed
 from nsresolve.base.notices import Notice
@@ -156,6 +157,8 @@ def review_of(result: AuditResult, policy: Policy, notices: Sequence[Notice] = (
         losses = [each for each in lost_loads(baseline.loads, result.load_index) if result.scope.covers_any(each.paths)]
         losses = [loss_with_cause(each, result.findings, result.load_index.files) for each in losses]
         judged = _with_losses(judged, losses, policy, view)
+        if not result.scope:
+            notices = (*notices, *lost_input_notices(baseline.loads, result.load_index))
         result = replace(result, findings=tuple(each.finding for each in judged))
     gone = {name: extent for name, extent in baseline.findings.items() if name not in present}
     stale = tuple(sorted(name for name, extent in gone.items() if result.scope.covers_any(extent.files | extent.roots)))
