@@ -1,4 +1,4 @@
-"""Limits on the time, memory and disk space that an input may take. docs/image-files.md lists them.
+"""Limits on the time, memory and disk space that an input may take. docs/images.md lists them.
 
 Each is far above what real firmware needs.
 """
