@@ -1,4 +1,6 @@
+import contextlib
 import json
+import os
 import sys
 from typing import NamedTuple
 
@@ -21,6 +23,27 @@ class Run(NamedTuple):
     @property
     def json(self):
         return json.loads(self.out)
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "posix(what): the test needs this from POSIX, and is skipped on Windows")
+
+
+def pytest_runtest_setup(item):
+    if os.name != "posix" and (mark := item.get_closest_marker("posix")):
+        pytest.skip(f"needs {mark.args[0]}")
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _skip_where_symlinks_cannot_be_made(tmp_path_factory):
+    """Windows needs a privilege for symlinks, and Wine 8 makes none without saying so."""
+    probe = tmp_path_factory.mktemp("probe") / "link"
+    with contextlib.suppress(OSError):
+        probe.symlink_to("target")
+    with pytest.MonkeyPatch.context() as patch:
+        if not probe.is_symlink():
+            patch.setattr(os, "symlink", lambda *_, **__: pytest.skip("needs symlinks"))
+        yield
 
 
 @pytest.fixture(autouse=True)
