@@ -56,8 +56,8 @@ def _attempts(event: events.Event, task: Task, load: LoadResult) -> Iterator[Att
             text = f"{real_path} is not accessible for {namespace.name}"
             yield _attempt(event, AttemptKind.FILE, "skipped", text, setting_origin(namespace, permitted_field))
         case events.Denied(_, denial):
-            text = f"SELinux: {denial.domain} may not open {denial.path}, which is labelled {denial.type}"
-            yield _attempt(event, AttemptKind.FILE, "skipped", text, denial.origin)
+            text = f"{denial.domain} may not open files of {denial.type}"
+            yield _attempt(event, AttemptKind.FILE, "SELinux", text, denial.origin)
         case events.Refused(namespace, fault):
             yield _attempt(event, AttemptKind.FILE, "refused", *_refused(namespace, fault, permitted_field))
         case events.Exempted():

@@ -1,5 +1,7 @@
 """The policy in the load map, and in the commands that ask the map."""
 
+from pathlib import Path
+
 import pytest
 
 import nsresolve
@@ -57,8 +59,8 @@ def test_a_library_that_may_not_be_opened_is_not_found(device):
 
     explanation = nsresolve.why(device.open(), *finding.why)
     assert explanation.error.endswith(finding.error)
-    (skipped,) = (each for each in explanation.steps[1].tried if each.label == "skipped")
-    assert skipped.text == f"SELinux: lamp may not open {LAMP}, which is labelled secret_file"
+    (skipped,) = (each for each in explanation.steps[1].tried if each.label == "SELinux")
+    assert skipped.text == "lamp may not open files of secret_file"
     assert skipped.origin == f"{VENDOR_CONTEXTS}:2"
     assert [(each.status, each.error) for each in nsresolve.boot(device.open())] == [("failed", explanation.error)]
 
@@ -68,7 +70,10 @@ def test_the_search_goes_on_after_a_file_that_may_not_be_opened(device):
     assert not findings(device)
     step = nsresolve.why(device.open(), "lampd").steps[1]
     assert step.path == LAMP
-    assert any("may not open /odm/lib64/liblamp.so" in each.text for each in step.tried)
+    assert [each.text for each in step.tried[1:3]] == [
+        "found /odm/lib64/liblamp.so",
+        "lamp may not open files of secret_file",
+    ]
 
 
 @pytest.mark.parametrize(
@@ -230,3 +235,18 @@ def test_a_guessed_load_that_is_denied_fails_only_against_a_baseline(device, cli
     run = cli("audit", device.root, "--baseline", tmp_path / "base.json")
     assert run.status == 1
     assert "libplugin.so" in run.out
+
+
+def test_a_refused_service_is_an_error_if_it_started_in_the_baseline(device, cli, tmp_path):
+    device.service("/vendor/bin/leftover")
+    gate = ("audit", device.root, "--baseline", tmp_path / "base.json", "--fail-on", "error")
+    cli("audit", device.root, "--write-baseline", tmp_path / "base.json")
+    assert cli(*gate).status == 0
+    device.write(VENDOR_CONTEXTS, "")
+    assert cli(*gate).status == 1
+
+
+def test_the_example_in_the_manual_is_what_the_command_prints(cli):
+    page = (Path(__file__).parents[3] / "docs/selinux.md").read_text(encoding="utf-8")
+    command, _, shown = page.partition("$ nsresolve ")[2].partition("...\n")[0].partition("\n")
+    assert cli(*command.split()).out.startswith(shown)
