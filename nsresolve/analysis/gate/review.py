@@ -9,7 +9,7 @@ from fnmatch import fnmatchcase
 from typing import NamedTuple
 
 from nsresolve.analysis.advice.lost_modules import loss_with_cause
-from nsresolve.analysis.findings.model import AuditResult, Finding, Root, RootStatus, Rule
+from nsresolve.analysis.findings.model import AuditResult, Finding, Root, RootStatus, Rule, Severity
 from nsresolve.analysis.gate.baseline import Baseline, Extent, baseline_of
 from nsresolve.analysis.gate.baseline_age import EarlierView, is_outdated
 from nsresolve.analysis.gate.fail_on import FailOn as FailOn
@@ -149,6 +149,7 @@ def review_of(result: AuditResult, policy: Policy, notices: Sequence[Notice] = (
     present = baseline_of(result.findings, result.roots).findings
     judged = [_judge(each, present[each.id], baseline.findings.get(each.id), policy) for each in result.findings]
     acceptable = tuple(each.finding for each in judged if each.state is not FindingState.IGNORED)
+    judged = [_as_error(each, policy) if _stops_what_started(each, baseline) else each for each in judged]
     view = EarlierView(result, baseline) if is_outdated(baseline) else None
     if view:
         judged = [_as_seen_earlier(each, view, baseline) for each in judged]
@@ -176,6 +177,19 @@ def _judge(finding: Finding, extent: Extent | None, before: Extent | None, polic
     if before and not regression:
         return Judged(finding, FindingState.KNOWN)
     return Judged(finding, FindingState.NEW, policy.fail_on.covers(finding.severity), regression)
+
+
+def _stops_what_started(each: Judged, baseline: Baseline) -> bool:
+    """Working phones have services that SELinux refuses, but a service that used to start is no such leftover."""
+    finding = each.finding
+    if finding.rule is not Rule.SELINUX_DOMAIN or each.state is not FindingState.NEW or finding.id in baseline.findings:
+        return False
+    started = baseline.loads.services if baseline.loads else ()
+    return any(was.name in finding.services for was in started)
+
+
+def _as_error(each: Judged, policy: Policy) -> Judged:
+    return _judge(replace(each.finding, severity=Severity.ERROR), None, None, policy)
 
 
 def _with_losses(
