@@ -15,6 +15,7 @@ from nsresolve.device.tree.model import DeviceTree, Word, device_path
 from nsresolve.device.tree.reading import read_text
 from nsresolve.device.tree.source_modules import packages_of
 from nsresolve.storage.filesystem import Entry, FileSystem
+from nsresolve.storage.memory import MemorySymlink
 from nsresolve.storage.tree import Kind, Node
 
 VENDOR_CONTEXTS = "/vendor/etc/selinux/vendor_file_contexts"
@@ -35,6 +36,8 @@ _PARTITION_FLAGS = {
     "product_specific": "product",
     "system_ext_specific": "system_ext",
 }
+_MAKE_PARTITIONS = {"VENDOR": "vendor", "ODM": "device_specific"}
+_LINK_COMMAND = re.compile(r"\bln -sf?n? (\S+) \$\(TARGET_OUT_(VENDOR|ODM)\)/([^\s$]+)$")
 _MAKE_PROPERTIES = {
     "LOCAL_MODULE": "name",
     "LOCAL_SRC_FILES": "src",
@@ -93,28 +96,33 @@ class Configuration:
         for tree, word in reversed(list(self._words("PRODUCT_COPY_FILES"))):
             source, _, destination = word.text.partition(":")
             if entry := _file(tree, source):
-                self._install(destination.partition(":")[0], entry)
+                self._install(destination.partition(":")[0], PushedFile(entry.node))
 
     def _install_modules(self, tree: DeviceTree) -> None:
         for folder, module in _modules(tree):
             self.modules.append(module)
-            if not module.type.startswith("prebuilt_etc") or module.value("name") not in self._packages:
-                continue
-            source = module.value("src")
             partition = next(
                 (name for flag, name in _PARTITION_FLAGS.items() if module.value(flag) == "true"), "system"
             )
+            if module.type == "ln" or (module.type == "install_symlink" and module.value("name") in self._packages):
+                target = re.sub(
+                    r"\$\((\w+)\)", lambda name: "".join(self._values(name[1])), module.value("symlink_target")
+                )
+                self._install(f"{partition}/{module.value('installed_location')}", MemorySymlink(target))
+            if not module.type.startswith("prebuilt_etc") or module.value("name") not in self._packages:
+                continue
+            source = module.value("src")
             name = source.rpartition("/")[2] if module.value("filename_from_src") == "true" else module.value("name")
             below = module.value("sub_dir") or module.value("relative_install_path")
             if (entry := tree.files.file(f"{folder}/{source}")) and module.value("recovery") != "true":
-                self._install(f"{partition}/etc/{below}/{module.value('filename') or name}", entry)
+                self._install(f"{partition}/etc/{below}/{module.value('filename') or name}", PushedFile(entry.node))
 
-    def _install(self, destination: str, entry: Entry) -> None:
+    def _install(self, destination: str, node: Node) -> None:
         names = [name for name in destination.split("/") if name not in ("", ".")]
         path = device_path("/".join(names))
         # A ramdisk, or a folder that a variable names, is not among the partitions.
         if len(names) > 1 and path.startswith(f"/{names[0]}/") and ".." not in names:
-            self.files[path] = PushedFile(entry.node)
+            self.files[path] = node
 
     def _install_manifests(self) -> None:
         """The build merges a list of manifests into one file. The device does the same with fragments."""
@@ -178,12 +186,15 @@ def _make_modules(text: str, file: str) -> Iterator[Module]:
     is_etc = False
     for statement, _ in statements(text, file):
         variable, _, value = (each.strip() for each in statement.partition(":="))
-        if variable in _MAKE_PROPERTIES:
+        if link := _LINK_COMMAND.search(statement):
+            place = {_MAKE_PARTITIONS[link[2]]: ["true"], "installed_location": [link[3]]}
+            yield Module("ln", {"symlink_target": [link[1]], **place})
+        elif variable in _MAKE_PROPERTIES:
             properties[_MAKE_PROPERTIES[variable]] = [value]
         elif variable == "LOCAL_MODULE_CLASS":
             is_etc = value == "ETC"
         elif folder := re.fullmatch(r"\$\(TARGET_OUT_(VENDOR|ODM)_ETC\)(.*)", value):
-            properties |= {"vendor" if folder[1] == "VENDOR" else "device_specific": ["true"], "sub_dir": [folder[2]]}
+            properties |= {_MAKE_PARTITIONS[folder[1]]: ["true"], "sub_dir": [folder[2]]}
         elif re.fullmatch(r"include\s+\$\(BUILD_\w+\)", statement):
             yield Module("prebuilt_etc" if is_etc else "", properties)
             properties, is_etc = {}, False

@@ -14,13 +14,13 @@ _ANY_PARTITION = re.compile(
     r"(libclang_rt\.[\w-]+|libprotobuf-cpp-(lite|full)-(3\.9\.1|21\.12)|vendor\.lineage\.[\w.@-]+)\.so"
 )
 _FOR_VENDOR = re.compile(
-    r"""(android\.hardware\.[\w.@]+-(util|utils|helper|impl|impl-1\.\d|core|multihal|ScopedWakelock)
+    r"""(android\.hardware\.[\w.@]+-(enums|util|utils|helper|impl|impl-1\.\d|core|multihal|ScopedWakelock)
     |camera\.device(@\d\.\d)?(-external)?-impl
     |lib(alsautils(v2)?|android_runtime_lazy|avservices_minijail|binderdebug|camera2ndk_vendor|chrome|codec2_\w+
         |codec2_hidl@1\.\d|cppbor(_external)?|cppcose_rkp|drm|effects|effectsconfig|flatbuffers-cpp|gui_vendor
         |hidltransport|hwbinder|json|keymaster(4|41|4_1)?(support)?|keymaster_(messages|portable)|keymint(_\w+)?
         |keystore-engine-wifi-hidl|keystore-wifi-hidl|mediautils_vendor|memunreachable|nbaio_mono|opus|pcap
-        |puresoftkeymasterdevice|sensorndkbridge|sfplugin_ccodec_utils|soft_attestation_cert|softkeymasterdevice
+        |puresoftkeymasterdevice|rilutils|ruy|sensorndkbridge|sfplugin_ccodec_utils|soft_attestation_cert|softkeymasterdevice
         |stagefright_(aidl_bufferpool2|bufferpool@2\.0\.1|softomx|softomx_plugin|amrnb_common|enc_common)
         |stdc\+\+_vendor|tensorflowlite_c|textclassifier_hash|tinyalsav2|tinycompress|trusty|wifi-hal|wpa_client|zstd)
     )\.so""",

@@ -69,8 +69,11 @@ def _script(files: FileSystem, folder: str) -> Script | None:
 
 def _without_repeats(entries: list[ListEntry], notices: Notices) -> list[ListEntry]:
     last: dict[str, ListEntry] = {}
+    repeats = []
     for entry in entries:
         if earlier := last.get(entry.destination):
-            notices.add("tree-line", f"{entry.span}: line {earlier.span.first} lists {entry.destination} too")
+            repeats.append(f"{entry.span}: line {earlier.span.first} lists {entry.destination} too")
         last[entry.destination] = entry
+    if repeats:
+        notices.add("tree-line", f"{repeats[0]}; repeated lines, of which the last one counts: {len(repeats)}")
     return list(last.values())

@@ -107,6 +107,7 @@ def _case(tokens: Iterator[_Token], file: str, start: int) -> tuple[list[Fixup],
             break
     fixups: list[Fixup] = []
     patterns: list[_Token] = []
+    falling = 0  # the number of arms that end with `;&`, and so go on with the commands of the next arm
     for token in tokens:
         if token.text == "esac":
             return fixups, Span(file, start, token.line)
@@ -116,7 +117,10 @@ def _case(tokens: Iterator[_Token], file: str, start: int) -> tuple[list[Fixup],
             body, end = _body(tokens, file, token.line)
             steps = tuple(step for command in _commands(body) for step in _steps(command, file))
             paths = tuple(each.text for each in patterns)
-            if steps or paths != ("*",):
+            for index in range(len(fixups) - falling, len(fixups)):
+                fixups[index] = fixups[index]._replace(steps=fixups[index].steps + steps)
+            falling = falling + 1 if end.text == ";&" else 0
+            if steps or falling or paths != ("*",):
                 fixups.append(Fixup(paths, steps, Span(file, patterns[0].line, end.line)))
             if end.text == "esac":
                 return fixups, Span(file, start, end.line)

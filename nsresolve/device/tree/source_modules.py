@@ -71,6 +71,11 @@ class SourceModules:
             return Evidence.CHIP_VENDOR
         return Evidence.BLUEPRINT if name in self._expected else None
 
+    @property
+    def is_exact(self) -> bool:
+        """Whether a module-info.json names every module."""
+        return self._exact is not None
+
     @cached_property
     def may_have_others(self) -> bool:
         """Whether the build uses source outside Android and the trees, whose modules are not known."""
