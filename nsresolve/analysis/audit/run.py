@@ -8,6 +8,7 @@ from nsresolve.analysis.audit.apps import load_app
 from nsresolve.analysis.audit.in_scope import ScopedMap, unmatched_notices
 from nsresolve.analysis.audit.lost_files import with_lost_files_last, without_source_built
 from nsresolve.analysis.audit.side_files import SideFiles
+from nsresolve.analysis.audit.tree_results import findings_of_tree, prebuilts_of, roots_of_tree
 from nsresolve.analysis.findings.load_index import index_loads
 from nsresolve.analysis.findings.model import AuditResult, Finding, Landing, LookupKey, Root, RootKind
 from nsresolve.analysis.findings.roots import question_for, skipped_root
@@ -139,6 +140,9 @@ def _result(
     if scope:
         scoped = ScopedMap(image, load_map, scope)
         loaded, load_map = scoped.roots(loaded), scoped.load_map
+    prebuilts = prebuilts_of(image, loaded, side_files)
+    if tree := image.device.tree:
+        loaded, others = list(roots_of_tree(image, tree, loaded)), list(findings_of_tree(tree, others))
     loaded = [without_source_built(each, side_files) if each.faults else each for each in loaded]
     findings = findings_of(
         image, loaded, chains, [*others, *hidden_libraries(image, (each.request for each in loaded))]
@@ -158,6 +162,7 @@ def _result(
         fingerprint(properties),
         questions={each.root: question_for(each.request) for each in loaded if each.faults},
         scope=scope,
+        prebuilts=prebuilts,
     )
 
 

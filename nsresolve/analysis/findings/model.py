@@ -173,6 +173,22 @@ class Landing(NamedTuple):
     namespace: str
 
 
+class AssumedLibrary(NamedTuple):
+    """A library that is taken to be built from source, although a dropped blob would look the same."""
+
+    lib: str
+    """`lib` or `lib64`."""
+    name: str
+    users: tuple[str, ...]
+
+
+class Prebuilts(NamedTuple):
+    """The libraries of a blob tree or a device tree, and the gaps among them."""
+
+    paths: frozenset[str] = frozenset()
+    assumed: tuple[AssumedLibrary, ...] = ()
+
+
 @dataclass(frozen=True)
 class AuditResult:
     """Everything that an audit found."""
@@ -196,6 +212,8 @@ class AuditResult:
     """The run-time loads, which the gate compares. It is None if they were not followed. It is not public."""
     scope: Scope = field(default=WHOLE_DEVICE, repr=False)
     """The files to which the audit was limited. It is not public."""
+    prebuilts: Prebuilts = field(default=Prebuilts(), repr=False)
+    """What the gate needs to tell a dropped blob from a source module. It is not public."""
 
     @property
     def only(self) -> tuple[str, ...]:

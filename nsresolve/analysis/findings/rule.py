@@ -144,6 +144,26 @@ class Rule(StrEnum):
         "An init service's program has no execute bit",
         "Install the program in a bin folder, or give it the mode 0755 in config.fs.",
     )
+    CHECK_ELF_FILE = (
+        "check-elf-file",
+        "The build's check_elf_file refuses a blob",
+        "Give the blob a fixup that corrects its SONAME or adds the library that defines the symbol.",
+    )
+    UNLISTED_BLOB = (
+        "unlisted-blob",
+        "A file that is needed is in no list of the device tree",
+        "Add the file to proprietary-files.txt, or add its module to PRODUCT_PACKAGES.",
+    )
+    MISSING_BLOB = (
+        "missing-blob",
+        "No input has a file that the device tree lists",
+        "Extract the blobs again, give the stock firmware with --donor, or remove the line.",
+    )
+    ABI_BREAK = (
+        "abi-break",
+        "A blob is older than a known change in a library that it links",
+        "If the blob crashes or does not build, link it with the library that the finding names.",
+    )
     API_LEVEL = (
         "api-level",
         "A library is built for a newer Android than minSdk",

@@ -15,6 +15,7 @@ from nsresolve.analysis.gate.baseline_age import EarlierView, is_outdated
 from nsresolve.analysis.gate.fail_on import FailOn as FailOn
 from nsresolve.analysis.gate.lost_inputs import lost_input_notices
 from nsresolve.analysis.gate.lost_loads import lost_loads
+from nsresolve.analysis.gate.lost_prebuilts import lost_prebuilts
 from nsresolve.analysis.rules.wording import listed
 from nsresolve.base.notices import Notice
 from nsresolve.config.model import Origin
@@ -140,7 +141,8 @@ class Review:
     def as_baseline(self) -> Baseline:
         """Accept the audit. What is ignored is left out, so that taking an ignore away brings its findings back."""
         index = self.result.load_index
-        return baseline_of(self.acceptable, self.result.roots, index.records if index else None)
+        baseline = baseline_of(self.acceptable, self.result.roots, index.records if index else None)
+        return baseline._replace(prebuilts=self.result.prebuilts.paths)
 
 
 def review_of(result: AuditResult, policy: Policy, notices: Sequence[Notice] = ()) -> Review:
@@ -154,9 +156,11 @@ def review_of(result: AuditResult, policy: Policy, notices: Sequence[Notice] = (
     if view:
         judged = [_as_seen_earlier(each, view, baseline) for each in judged]
         notices = (*notices, view.notice([each.finding.id for each in judged if each.is_unguarded]))
+    losses = list(lost_prebuilts(baseline.prebuilts, result.prebuilts))
     if result.load_index and baseline.loads and any(baseline.loads):
-        losses = [each for each in lost_loads(baseline.loads, result.load_index) if result.scope.covers_any(each.paths)]
-        losses = [loss_with_cause(each, result.findings, result.load_index.files) for each in losses]
+        lost = lost_loads(baseline.loads, result.load_index)
+        losses += (loss_with_cause(each, result.findings, result.load_index.files) for each in lost)
+    if losses := [each for each in losses if result.scope.covers_any(each.paths)]:
         judged = _with_losses(judged, losses, policy, view)
         if not result.scope:
             notices = (*notices, *lost_input_notices(baseline.loads, result.load_index))

@@ -15,6 +15,7 @@ from nsresolve.analysis.findings.model import Finding, RootKind, Rule, Severity
 from nsresolve.analysis.findings.roots import AuditedRoot, question_for
 from nsresolve.analysis.findings.runtime_roots import steps_of
 from nsresolve.analysis.rules import wording
+from nsresolve.analysis.rules.blob_lists import with_unlisted_file
 from nsresolve.analysis.rules.entry_points import missing_entry_point
 from nsresolve.analysis.rules.labels import denied_library
 from nsresolve.elf.arch import ARCHITECTURES
@@ -70,7 +71,7 @@ def findings_of(
     for group in _groups(image, roots, chains):
         best = min(group.chains, key=_clearest_chain)
         example = _Occurrence(best.request or _root_of(best, group), best.fault)
-        finding = _finding(image, group, best, example)
+        finding = with_unlisted_file(image, _finding(image, group, best, example))
         findings.append(finding)
         if finding.rule not in (Rule.MISSING_APEX, Rule.PUBLIC_LIBRARY_ABSENT):
             examples[finding.id] = example

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 from nsresolve.analysis.findings.model import Finding, Rule
-from nsresolve.analysis.rules import labels, manifests, notes, services
+from nsresolve.analysis.rules import abi_breaks, blob_lists, labels, manifests, notes, prebuilts, services
 from nsresolve.analysis.rules.audited_device import AuditedDevice
 
 
@@ -41,6 +41,10 @@ RULES = {
     Rule.INVALID_MANIFEST: Row(manifests.invalid_manifests),
     Rule.LOST_SERVICE: Row(),  # the gate compares two builds for it
     Rule.NOT_EXECUTABLE: Row(services.programs_without_execute_bit),
+    Rule.CHECK_ELF_FILE: Row(prebuilts.refused_prebuilts),
+    Rule.UNLISTED_BLOB: Row(blob_lists.unlisted_blobs),
+    Rule.MISSING_BLOB: Row(blob_lists.missing_blobs),
+    Rule.ABI_BREAK: Row(abi_breaks.abi_breaks),
     Rule.API_LEVEL: Row(),
     Rule.ABI_GAP: Row(),
     Rule.INSTALL_REFUSED: Row(),
