@@ -160,10 +160,10 @@ def review_of(result: AuditResult, policy: Policy, notices: Sequence[Notice] = (
     if result.load_index and baseline.loads and any(baseline.loads):
         lost = lost_loads(baseline.loads, result.load_index)
         losses += (loss_with_cause(each, result.findings, result.load_index.files) for each in lost)
-    if losses := [each for each in losses if result.scope.covers_any(each.paths)]:
-        judged = _with_losses(judged, losses, policy, view)
         if not result.scope:
             notices = (*notices, *lost_input_notices(baseline.loads, result.load_index))
+    if losses := [each for each in losses if result.scope.covers_any(each.paths)]:
+        judged = _with_losses(judged, losses, policy, view)
         result = replace(result, findings=tuple(each.finding for each in judged))
     gone = {name: extent for name, extent in baseline.findings.items() if name not in present}
     stale = tuple(sorted(name for name, extent in gone.items() if result.scope.covers_any(extent.files | extent.roots)))
