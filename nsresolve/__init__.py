@@ -31,9 +31,10 @@ if TYPE_CHECKING:
     from nsresolve.analysis.gate.review import Review
     from nsresolve.analysis.public import audit, bare_process
     from nsresolve.analysis.question import LoadStatus
+    from nsresolve.analysis.search.mentions import Mention
     from nsresolve.analysis.search.unused import UnusedLibraries, UnusedLibrary, unused
-    from nsresolve.analysis.search.who_needs import Users, who_needs
-    from nsresolve.analysis.search.who_provides import Providers, who_provides
+    from nsresolve.analysis.search.who_needs import DirectUser, Opener, TransitiveUser, Use, Users, who_needs
+    from nsresolve.analysis.search.who_provides import Export, Provider, Providers, who_provides
     from nsresolve.analysis.why.explain import why
     from nsresolve.analysis.why.explanation import (
         Attempt,
@@ -72,8 +73,10 @@ __all__ = [
     "ChangeKind",
     "CheckedPackage",
     "DiffResult",
+    "DirectUser",
     "Error",
     "Explanation",
+    "Export",
     "Finding",
     "Fix",
     "FixResult",
@@ -86,12 +89,15 @@ __all__ = [
     "LoadStep",
     "LookupKey",
     "MatrixCell",
+    "Mention",
     "Move",
     "Notice",
     "OpenedBy",
+    "Opener",
     "PackageKind",
     "Problem",
     "Process",
+    "Provider",
     "Providers",
     "Review",
     "Root",
@@ -103,9 +109,11 @@ __all__ = [
     "Step",
     "StepStatus",
     "SymbolFacts",
+    "TransitiveUser",
     "UnknownError",
     "UnusedLibraries",
     "UnusedLibrary",
+    "Use",
     "Users",
     "__version__",
     "audit",
@@ -156,8 +164,9 @@ _HOMES = {
     "analysis.gate.baseline_file": ("read_baseline",),
     "analysis.gate.policy": ("review", "write_baseline"),
     "analysis.gate.review": ("Review",),
-    "analysis.search.who_needs": ("Users", "who_needs"),
-    "analysis.search.who_provides": ("Providers", "who_provides"),
+    "analysis.search.who_needs": ("DirectUser", "Opener", "TransitiveUser", "Use", "Users", "who_needs"),
+    "analysis.search.who_provides": ("Export", "Provider", "Providers", "who_provides"),
+    "analysis.search.mentions": ("Mention",),
     "analysis.question": ("LoadStatus",),
     "analysis.why.explain": ("why",),
     "analysis.why.explanation": ("Attempt", "AttemptKind", "Explanation", "OpenedBy", "Problem", "Step", "StepStatus"),
