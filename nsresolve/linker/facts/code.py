@@ -5,17 +5,19 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Iterator
 from enum import StrEnum
-from itertools import compress
+from itertools import compress, islice
 from operator import not_
 from typing import NamedTuple
 
 from nsresolve.base.text import device_text
-from nsresolve.elf.embedded_strings import string_blocks
+from nsresolve.elf.embedded_strings import code_blocks, string_blocks
 from nsresolve.elf.file import CorruptElfError, ElfFile
+from nsresolve.elf.layout import Layout
 from nsresolve.linker.facts.library_names import (
     dsp_uris_in,
     joins_names,
     library_names_in,
+    library_names_in_code,
     property_names_in,
     setting_names_in,
     stems_in,
@@ -79,7 +81,7 @@ _IMPORTS = {
     b"AServiceManager_addServiceWithFlags": Uses.ADD_SERVICE,
     b"AServiceManager_registerLazyService": Uses.ADD_SERVICE,
 }
-_DLOPEN_LIKE = (b"dlopen", b"dlGetSym", b"DynLib", b"oadLibrary", b"oad_library")
+_DLOPEN_LIKE = (b"dlopen", b"dlGetSym", b"DynLib", b"LibMap", b"oadLibrary", b"oad_library")
 """Parts of the names of dlopen and of common wrappers around it."""
 _GET_SERVICE, _REGISTER, _DESCRIPTOR = b"10getServiceE", b"17registerAsServiceE", b"10descriptorE"
 _TRY_GET_SERVICE, _CREATE_BINDER = b"13tryGetServiceE", b"12createBinderE"
@@ -120,6 +122,11 @@ def read_code_facts(node: Node, elf: ElfFile) -> CodeFacts:
         with node.open() as blob:
             for block in string_blocks(blob, elf.layout):
                 strings.read(block)
+            if Uses.DLOPEN in uses and _has_strings_in_code(elf.layout):
+                names_in_code = (
+                    name for block in code_blocks(blob, elf.layout) for name in library_names_in_code(block)
+                )
+                strings.libraries.update(islice(names_in_code, _MAX_STRINGS))
     interfaces |= strings.interfaces
     if Uses.PASSTHROUGH in uses:
         registered |= interfaces
@@ -141,6 +148,11 @@ def read_code_facts(node: Node, elf: ElfFile) -> CodeFacts:
     )
     fields += (strings.properties, strings.stems)
     return CodeFacts(*(tuple(sorted(field)[:_MAX_STRINGS]) for field in fields))
+
+
+def _has_strings_in_code(layout: Layout) -> bool:
+    """The compiler of Android 8 puts a short string next to the 32-bit ARM function that uses it."""
+    return layout.arch is not None and layout.arch.name == "arm" and layout.android_api in (26, 27)
 
 
 def _hidl_imports(imports: bytes, uses: set[Uses]) -> tuple[set[str], set[str]]:

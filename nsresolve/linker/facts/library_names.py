@@ -24,6 +24,7 @@ _PROPERTIES = [
 _DSP_LIBRARY = re.compile(rb"file:///[\w./+-]{1,100}\.so(?=[?\0])")
 _JOINERS = (b"\0.so\0", b"%s.so\0", b"/lib/\0", b"/lib64/\0", b"/hw/\0")
 _STEM = re.compile(rb"\0([A-Za-z][\w.+-]{3,60})(?=\0)")
+_NAME_AFTER_CODE = re.compile(rb"((?:/(?:system|vendor|odm)/|lib)[\w./+@%-]+)\0\Z")
 _NAME_PREFIX = re.compile(rb"lib(?<=\0lib)[\w.-]{1,60}_(?=\0)")
 _FOLDER_END = re.compile(rb"/lib(?:64)?(?:/[\w-]{1,40}){1,3}/?\0")
 _PLUGIN_FOLDER = re.compile(r"/(?:vendor|odm|system|system_ext|product)/lib(?:64)?/([\w-]+).*")
@@ -58,6 +59,13 @@ def library_names_in(block: bytes) -> Iterator[str]:
         match = _PLUGIN_FOLDER.fullmatch(folder)
         if match and match[1] not in _NOT_FOR_PLUGINS:
             yield f"{folder.rstrip('/')}/%s.so"
+
+
+def library_names_in_code(block: bytes) -> Iterator[str]:
+    """Yield the names and paths of libraries between instructions, where no zero byte marks the start of a string."""
+    for end in _LIBRARY_END.finditer(block):
+        if name := _NAME_AFTER_CODE.search(block, max(end.start() - _LONGEST_NAME, 0), end.end()):
+            yield device_text(name[1])
 
 
 def setting_names_in(block: bytes) -> Iterator[str]:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from nsresolve.config.model import Origin
 from nsresolve.device.properties import level_in
+from nsresolve.linker import dirname
 from nsresolve.runtime.loaders import entry_points
 from nsresolve.runtime.loaders.caller import Caller, in_turn
 from nsresolve.runtime.loaders.libhardware import module_load
@@ -87,6 +88,16 @@ def _egl_paths(caller: Caller, kind: str, search: _Search) -> list[str]:
     if not caller.rules.egl_properties:  # the old loader has one round, in which a plain name comes first
         return [*filter(caller.fs.file, exact), *with_any_suffix] or exact
     return with_any_suffix or exact
+
+
+def wrapped_drivers(caller: Caller) -> Iterator[Load]:
+    """A driver that skips the software driver, as the loader does, is a wrapper that searches its folder in turn."""
+    folder = dirname(caller.path or "")
+    if folder.endswith("/egl") and _SOFTWARE_DRIVER in caller.facts.libraries:
+        prefixes = tuple(f"lib{kind}_" for kind in ("GLES", *_EGL_PARTS))
+        for name in sorted(caller.fs.children(folder)):
+            if name.startswith(prefixes) and name not in (caller.name, _SOFTWARE_DRIVER):
+                yield caller.opens(Source.NAME_IN_CODE, f"{folder}/{name}", origin=Origin(f"{folder}/{name}"))
 
 
 def vulkan_driver(caller: Caller, host: Host) -> Iterator[Load]:

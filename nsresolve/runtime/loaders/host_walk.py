@@ -199,6 +199,9 @@ class HostWalk:
         if attempt.root or attempt.path is None or attempt.verdict.first is None:
             return False
         cause = attempt.verdict.first.root_cause
+        if cause.denial:  # the linker asks SELinux first, and the namespace may refuse the file as well
+            namespace = named_namespace(self.shared.state, cause.namespace or DEFAULT)
+            return not namespace.rules.is_accessible(attempt.path, namespace.ld_library_paths)
         return cause.cause is Cause.NOT_ACCESSIBLE or cause.check in (Check.CLASS, Check.MACHINE)
 
     def _chain_to(self, path: str | None) -> Chain:

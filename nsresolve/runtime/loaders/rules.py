@@ -32,6 +32,7 @@ GUESSING_LOADERS: tuple[FileLoader, ...] = (
     guesses.joined_names,
     guesses.names_in_properties,
     guesses.names_in_configs,
+    graphics.wrapped_drivers,
     dsp.skeletons_of_interfaces,
     libhardware.modules_of_unknown_variant,
     audio.libraries_of_other_effects_files,

@@ -78,6 +78,13 @@ def test_vulkan_is_opened_by_name_and_before_android_11_by_libhardware(tmp_path,
     assert device.opened(Source.VULKAN, remove=[link]) == fallback
 
 
+def test_a_driver_that_is_a_wrapper_opens_the_others(tmp_path):
+    device = phone(tmp_path, 27)
+    wrapper = device.opener(f"{EGL}/libGLES.so", "libGLES_android.so", defines=["eglGetProcAddress"])
+    parts = {device.hal_library(f"{EGL}/lib{part}_acme.so") for part in ("EGL", "GLESv1_CM", "GLESv2")}
+    assert (device.opened(Source.EGL), device.opened(Source.NAME_IN_CODE)) == ({wrapper}, parts)
+
+
 def test_vulkan_may_be_absent_but_not_broken(tmp_path):
     device = phone(tmp_path, ro_board_platform="soc")
     assert [each.is_defect for each in device.outcomes(Source.VULKAN)] == [False]

@@ -1,5 +1,11 @@
-import pytest
+import io
 
+import pytest
+from elftools.elf.constants import SH_FLAGS
+from elftools.elf.elffile import ELFFile
+
+from fixtures.elf_writer import Note, build_elf
+from fixtures.selinux_device import SelinuxDevice
 from nsresolve.linker.facts.library_names import library_names_in, library_names_in_text, setting_names_in
 from nsresolve.runtime.loaders import Source
 from nsresolve.runtime.loadmap.maps import load_map
@@ -142,3 +148,33 @@ def test_the_libraries_of_the_dsp_are_guarded_and_never_linked(device, cli, tmp_
     gate = ("audit", device.root, "--baseline", tmp_path / "baseline.json")
     assert cli("audit", device.root, "--write-baseline", gate[-1], "-f", "json").json["findings"] == []
     assert [cli(*gate, "--remove", path).status for path in (*used, spare)] == [1, 1, 0]
+
+
+@pytest.mark.parametrize(("api", "is_seen"), [(27, True), (29, False)])
+def test_32_bit_files_of_android_8_have_names_between_their_instructions(device, api, is_seen):
+    strings = ["\x01F/vendor/lib/libvendor.so", "pGlibplugin.so", "unrelated.so"]
+    ident = Note("Android", 1, api.to_bytes(4, "little"))
+    content = bytearray(build_elf("arm", weak_imports=["dlopen"], strings=strings, notes=[ident]))
+    elf = ELFFile(io.BytesIO(content))
+    flags_of_rodata = elf["e_shoff"] + elf.get_section_index(".rodata") * elf["e_shentsize"] + 8
+    content[flags_of_rodata] |= SH_FLAGS.SHF_EXECINSTR
+    device.write("/vendor/lib/libcaller.so", bytes(content))
+    device.service(DAEMON, needed=["libcaller.so"], arch="arm")
+    expected = {"/vendor/lib/libvendor.so", device.library("/vendor/lib/libplugin.so")}
+    assert (device.opened(Source.NAME_IN_CODE) == expected) is is_seen
+
+
+def test_the_wrapper_of_qualcomms_camera_counts_as_dlopen(device):
+    device.opener(DAEMON, "/vendor/lib64/camera/components", function="_ZN4CamX7OsUtils6LibMapEPKc")
+    path = device.library("/vendor/lib64/camera/components/com.acme.node.so")
+    assert device.opened(Source.NAME_IN_CODE) == {path}
+
+
+def test_a_file_is_out_of_reach_even_if_selinux_refuses_it_first(tmp_path):
+    device = SelinuxDevice(tmp_path)
+    device.executable("/system/bin/app_process64", ["libdrm.so"])
+    plugin = device.library("/vendor/lib64/mediadrm/libplugin.so")
+    device.opener("/system/lib64/libdrm.so", plugin)
+    device.write("/vendor/etc/public.libraries.txt", "libvendor.so\n")  # its label makes the zygote meet a denial
+    zygote = next(each for each in load_map(device.open()).processes if each.host.confinement)
+    assert [each.path for each in zygote.outcomes if each.name == plugin] == [None]
