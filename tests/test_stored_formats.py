@@ -3,6 +3,7 @@
 from pathlib import Path
 
 STORED = Path(__file__).parent.parent / "fixtures/stored"
+SCRIPT = "/system/etc/init/surfaceflinger.rc"
 
 
 def test_version_1_of_the_project_file_baseline_profile_and_configuration(cli):
@@ -19,8 +20,21 @@ def test_version_1_of_the_baseline_says_what_it_cannot_guard(cli):
     assert "baseline-format-1" in [notice["code"] for notice in run.json["notices"]]
 
 
+def test_version_2_of_the_baseline_says_that_it_cannot_guard_a_service(cli):
+    run = cli("audit", "--demo", "--baseline", STORED / "baseline-2.json", "--remove", SCRIPT, "-f", "json")
+    (notice,) = [each["message"] for each in run.json["notices"] if each["code"] == "baseline-outdated"]
+    assert (run.status, "lost-service" in notice) == (0, True)
+
+
+def test_version_3_of_the_baseline_guards_a_service(cli):
+    audit = ("audit", "--demo", "--baseline", STORED / "baseline-3.json")
+    assert cli(*audit).status == 0
+    run = cli(*audit, "--remove", SCRIPT, "-f", "json")
+    assert (run.status, run.json["findings"][0]["id"]) == (1, f"lost-service:{SCRIPT}")
+
+
 def test_version_2_of_the_baseline_guards_a_module(cli):
     module, audit = "/vendor/lib64/hw/lights.demo.so", ("audit", "--demo", "--baseline", STORED / "baseline-2.json")
     assert cli(*audit).status == 0
-    run = cli(*audit, "--remove", module, "-f", "json")
+    run = cli(*audit, "--remove", module, "--remove", "/vendor/etc/selinux/vendor_sepolicy.cil", "-f", "json")
     assert (run.status, [finding["id"] for finding in run.json["findings"]]) == (1, [f"lost-load:{module}"])

@@ -47,7 +47,7 @@ class StartedService(NamedTuple):
     """The script that starts it, if that is another one."""
     is_core: bool = False
     interfaces: tuple[str, ...] = ()
-    """For a lazy service, its `interface` lines."""
+    """Its `interface` lines."""
 
 
 class DeclaredHal(NamedTuple):

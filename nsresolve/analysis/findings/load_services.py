@@ -25,6 +25,8 @@ class ServiceIndex(NamedTuple):
     """The scripts that init reads."""
     hals: Sequence[Hal] = ()
     flawed_manifests: Set[str] = frozenset()
+    needs_declarations: bool = False
+    """Whether `hals` is all that the device declares, and a HAL that is not among them is refused."""
 
 
 def index_services(image: Image) -> ServiceIndex:
@@ -32,7 +34,8 @@ def index_services(image: Image) -> ServiceIndex:
     boot, manifests, fs = boot_of(image), manifests_of(image), image.device.fs
     executables = {service.path: entry.path for service in boot.services if (entry := fs.file(service.path))}
     flawed = frozenset(flaw.origin.file for flaw in manifests.flaws)
-    return ServiceIndex(boot.services, executables, frozenset(boot.scripts), manifests.hals, flawed)
+    is_strict = manifests.is_whole and not flawed and enforces_manifest(image)
+    return ServiceIndex(boot.services, executables, frozenset(boot.scripts), manifests.hals, flawed, is_strict)
 
 
 def started_services(image: Image, index: ServiceIndex) -> tuple[StartedService, ...]:
@@ -42,8 +45,8 @@ def started_services(image: Image, index: ServiceIndex) -> tuple[StartedService,
         if service.runs and (path := index.executables.get(service.path)):
             script, starter = service.origin.file, service.cause.file if service.cause else ""
             started_by = starter if starter != script and starter in index.scripts else ""
-            interfaces = service.interfaces if service.order is None else ()
-            found.add(StartedService(service.name, path, script, started_by, is_core(image, service), interfaces))
+            is_needed = is_core(image, service)
+            found.add(StartedService(service.name, path, script, started_by, is_needed, service.interfaces))
     return tuple(sorted(found))
 
 

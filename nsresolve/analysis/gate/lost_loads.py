@@ -13,7 +13,7 @@ from nsresolve.analysis.findings.roots import question_of
 from nsresolve.analysis.findings.rule import Check
 from nsresolve.analysis.findings.runtime_roots import steps_of
 from nsresolve.analysis.gate.lost_inputs import lost_public_libraries
-from nsresolve.analysis.gate.lost_services import lost_declarations, lost_services
+from nsresolve.analysis.gate.lost_services import lost_declarations, lost_services, undeclared_additions
 from nsresolve.analysis.rules.services import missing_service
 from nsresolve.linker import basename
 from nsresolve.runtime.loadmap.openings import Opening, best_first
@@ -24,9 +24,10 @@ def lost_loads(before: RuntimeLoads, now: LoadIndex) -> list[Finding]:
     comparison = _Comparison(now)
     findings = filter(None, map(comparison.loss_of, before.found))
     unserved = list(_unserved_hals(before, now))
+    undeclared = [*lost_declarations(before, now), *undeclared_additions(before, now)]
     public = lost_public_libraries(before, now)
     services = lost_services(before, now, reported={path for each in unserved for path in each.affected})
-    return list(merged([*findings, *unserved, *services, *lost_declarations(before, now), *public]))
+    return list(merged([*findings, *unserved, *services, *undeclared, *public]))
 
 
 def _unserved_hals(before: RuntimeLoads, now: LoadIndex) -> Iterator[Finding]:

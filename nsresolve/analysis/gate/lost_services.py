@@ -122,12 +122,32 @@ def lost_declarations(before: RuntimeLoads, now: LoadIndex) -> Iterator[Finding]
         added = [hal for hal in hals if hal.instance_name not in old_names]
         if _is_still_provided(was, package, added, now):
             is_needed = not covering and (not hals or package in CORE_HALS)
-            yield _undeclared(was, package, Severity.ERROR if is_needed else Severity.WARNING)
+            severity = Severity.ERROR if is_needed else Severity.WARNING
+            message = f"{was.name} is no longer declared in {was.manifest}, but {was.provider} still provides it"
+            yield _undeclared(package, severity, message, was.provider, was.manifest)
 
 
-def _undeclared(was: DeclaredHal, package: str, severity: Severity) -> Finding:
-    message = f"{was.name} is no longer declared in {was.manifest}, but {was.provider} still provides it"
-    return Finding(Rule.UNDECLARED_HAL, severity, package, message, (was.provider,), (was.manifest,), hints=(REFUSAL,))
+def undeclared_additions(before: RuntimeLoads, now: LoadIndex) -> Iterator[Finding]:
+    """Yield a finding for each `interface` line that is new and not declared, as after an upgrade of the service alone.
+
+    Old lines show nothing, because the scripts of working phones list versions and instances that are never served.
+    """
+    if not (before.services and now.boot.needs_declarations):
+        return
+    old_lines = {line for was in before.services for line in was.interfaces}
+    for service in now.boot.services:
+        path = now.boot.executables.get(service.path)
+        if path is None or not service.runs:
+            continue
+        for line in service.interfaces:
+            package, name = package_of(line), line.removeprefix("aidl/")
+            if package and line not in old_lines and not any(_covers(hal, name) for hal in now.boot.hals):
+                message = f"the service {service.name} has a new interface {name}, which no VINTF manifest declares"
+                yield _undeclared(package, Severity.WARNING, message, path, service.origin.file)
+
+
+def _undeclared(package: str, severity: Severity, message: str, provider: str, file: str) -> Finding:
+    return Finding(Rule.UNDECLARED_HAL, severity, package, message, (provider,), (file,), hints=(REFUSAL,))
 
 
 def _package(name: str) -> str:

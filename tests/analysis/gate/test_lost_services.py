@@ -111,6 +111,15 @@ def test_a_harmless_change_passes(device, name):
     assert failures(device, baseline) == {}
 
 
+def test_a_service_that_is_upgraded_without_its_declaration_fails(device):
+    baseline, newer = accept(device), NFC.replace("1.1", "1.2")
+    device.service(NFC_SERVICE, options=["disabled", *NFC_LINES, f"interface {newer} default"])
+    assert failures(device, baseline) == {"undeclared-hal:android.hardware.nfc": "warning"}
+    assert failures(device, accept(device)) == {}
+    declare(device, nfc=hidl_hal(newer))
+    assert failures(device, baseline) == {}
+
+
 def test_one_sku_cannot_stand_in_for_another(device):
     device.write("/vendor/etc/vintf/manifest_a.xml", manifest(*HALS.values()))
     baseline = accept(device)

@@ -43,8 +43,9 @@ def test_the_demo_boots_in_the_stock_order():
         (1, "servicemanager", "init", "start servicemanager"),
         (2, "vendor.sensors", "late-fs", "class_start early_hal"),
         (3, "vendor.camera", "boot", "class_start hal"),
-        (4, "vendor.light", "boot", "class_start hal"),
-        (5, "surfaceflinger", "boot", "class_start core"),
+        (4, "vendor.vibrator", "boot", "class_start hal"),
+        (5, "vendor.light", "boot", "class_start hal"),
+        (6, "surfaceflinger", "boot", "class_start core"),
     ]
 
 
