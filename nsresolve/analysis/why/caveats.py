@@ -20,6 +20,7 @@ def warnings_of(image: Image, load: LoadResult) -> Iterator[str]:
     yield from _unverified_symbols(load.request)
     yield from _hiding_labels(image, load.request)
     yield from _refusal_by_init(image, load)
+    yield from _unusable_service(image, load)
 
 
 def _about_the_process(image: Image, load: LoadResult) -> Iterator[str]:
@@ -58,6 +59,13 @@ def _hiding_labels(image: Image, request: Request) -> Iterator[str]:
         from nsresolve.runtime.selinux import mislabelled
 
         yield from (app_warning(image, path, label) for path, label in mislabelled(image, in_sphal))
+
+
+def _unusable_service(image: Image, load: LoadResult) -> Iterator[str]:
+    if load.program and load.request.root:
+        from nsresolve.analysis.rules.manifests import start_warnings
+
+        yield from start_warnings(image, load.request.root.path)
 
 
 def _refusal_by_init(image: Image, load: LoadResult) -> Iterator[str]:

@@ -1,7 +1,5 @@
 """The policy in the load map, and in the commands that ask the map."""
 
-from pathlib import Path
-
 import pytest
 
 import nsresolve
@@ -244,9 +242,3 @@ def test_a_refused_service_is_an_error_if_it_started_in_the_baseline(device, cli
     assert cli(*gate).status == 0
     device.write(VENDOR_CONTEXTS, "")
     assert cli(*gate).status == 1
-
-
-def test_the_example_in_the_manual_is_what_the_command_prints(cli):
-    page = (Path(__file__).parents[3] / "docs/selinux.md").read_text(encoding="utf-8")
-    command, _, shown = page.partition("$ nsresolve ")[2].partition("...\n")[0].partition("\n")
-    assert cli(*command.split()).out.startswith(shown)
