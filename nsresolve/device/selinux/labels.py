@@ -121,6 +121,11 @@ class Labels:
                 return Label(found, rule.origin) if found else None
         return None
 
+    @property
+    def texts(self) -> list[tuple[str, str] | None]:
+        """The path and the text of each file_contexts file."""
+        return [self._read(places) for places in (_PLATFORM, *_OTHERS)]
+
     @cached_property
     def _has_vendor_rules(self) -> bool:
         return self._read(_VENDOR) is not None

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from functools import lru_cache
+from hashlib import sha256
 from typing import NamedTuple
 
 from nsresolve.base.errors import InputError
@@ -34,6 +35,11 @@ class DevicePolicy(NamedTuple):
     """The API level or the date of the platform's policy against which the vendor's was written."""
     vendor_file: str
     """The CIL file with the vendor's rules."""
+    files: tuple[tuple[str, bytes], ...]
+
+    def digest(self) -> list[tuple[str, str]]:
+        """Return the path and a hash of each file."""
+        return [(path, sha256(data).hexdigest()) for path, data in self.files]
 
 
 def read_policy(device: Device) -> DevicePolicy | None:
@@ -49,13 +55,14 @@ def read_policy(device: Device) -> DevicePolicy | None:
         if fs.file(_VENDOR_OF_ANDROID_8) and not fs.file(_VENDOR):
             vendors = [_VENDOR_OF_ANDROID_8]
         paths = [_PLATFORM, f"/system/etc/selinux/mapping/{version}.cil", *vendors, *_optional_files(device, version)]
-        policy = _policy_of(_contents(device, paths))
+        files = _contents(device, paths)
+        policy = _policy_of(files)
         if isinstance(policy, str):
             raise PolicyError(policy)
     except (PolicyError, InputError) as error:
         device.notices.add(NOTICE, f"the SELinux policy was not applied: {error}")
         return None
-    return DevicePolicy(policy, int(version.partition(".")[0]), vendors[-1])
+    return DevicePolicy(policy, int(version.partition(".")[0]), vendors[-1], files)
 
 
 def _version(device: Device) -> str:

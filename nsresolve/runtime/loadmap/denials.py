@@ -2,17 +2,17 @@
 
 All processes with the same namespaces share their answers, whatever their domains. So every load is first made without
 a domain, and the labels of what it brought in are checked afterwards. The few processes that meet a denial are then
-loaded again in their domain, where a search passes over a file that may not be opened. None of this is stored as an
-answer, so a change of the policy or of a label needs no tracking.
+loaded again in their domain, where a search passes over a file that may not be opened. The check is made for every map,
+and a process in a domain is another process after any change of the policy or of the labels.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence, Set
+from collections.abc import Callable, Iterable, Iterator, Sequence, Set
 
 from nsresolve.linker import Image, Request, Results, basename, fork, named_namespace, start_process, try_dlopen
 from nsresolve.runtime.file_roles import is_vendor_file
-from nsresolve.runtime.loaders import Host, HostLoads, Role, follow_hosts
+from nsresolve.runtime.loaders import Host, HostLoads, HostWalk, Role, follow_hosts
 from nsresolve.runtime.loadmap.programs import environment_of
 from nsresolve.runtime.loadmap.root_loader import RootLoader
 from nsresolve.runtime.loadmap.roots import AFTER_BOOT, FaultChain, RootKind, RootRequest, RootResult
@@ -20,8 +20,13 @@ from nsresolve.runtime.selinux import Confinement, app_domain, confined_linker, 
 from nsresolve.runtime.selinux.services import domain_of, domain_of_child, service_running
 from nsresolve.runtime.services import services_running
 
+Follow = Callable[[Sequence[HostWalk]], list[HostLoads]]
+"""Finishes walks, and may take their results from an earlier map."""
 
-def hosts_in_their_domains(image: Image, followed: Sequence[HostLoads]) -> list[HostLoads]:
+
+def hosts_in_their_domains(
+    image: Image, followed: Sequence[HostLoads], follow: Follow | None = None
+) -> list[HostLoads]:
     """Return the loads of each host under the policy. A host that meets a denial gets a `confinement`."""
     if policy_of(image) is None:
         return list(followed)
@@ -30,7 +35,9 @@ def hosts_in_their_domains(image: Image, followed: Sequence[HostLoads]) -> list[
         for loads in followed
         if (confinement := _confinement_that_matters(image, loads))
     }
-    again = dict(zip(confined, follow_hosts(image, confined.values()), strict=True))
+    hosts = confined.values()
+    results = follow([HostWalk(image, host) for host in hosts]) if follow else follow_hosts(image, hosts)
+    again = dict(zip(confined, results, strict=True))
     return [again.get(loads.host, loads) for loads in followed]
 
 

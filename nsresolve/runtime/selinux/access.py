@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from functools import cache, partial
 from typing import TYPE_CHECKING, NamedTuple
 
+from nsresolve.base.revision import digest_of
 from nsresolve.linker import Denial, Image, Linker, ProcessState
 from nsresolve.runtime.image_cache import cached_per_image
-from nsresolve.runtime.selinux.labels import label_of
+from nsresolve.runtime.library_index import all_files
+from nsresolve.runtime.selinux.labels import label_of, labels_of
 
 if TYPE_CHECKING:
     from nsresolve.device.selinux.policy_files import DevicePolicy
@@ -93,7 +96,19 @@ def _boots_permissive(image: Image) -> bool:
 def confined_linker(image: Image, linker: Linker, confinement: Confinement) -> Linker:
     """Return the linker for the processes of one domain. It shares no closure cache with any other, so use it late."""
     domain, exempt = confinement
-    return linker.guarded_by(lambda path: None if path in exempt else load_denial(image, domain, path))
+
+    @cache
+    def guard(path: str) -> Denial | None:
+        return None if path in exempt else load_denial(image, domain, path)
+
+    return linker.guarded_by(guard, partial(_guard_key, image, confinement))
+
+
+@cached_per_image
+def _guard_key(image: Image, confinement: Confinement) -> str:
+    policy, stored = policy_of(image), [(path, node.label) for path, node in all_files(image) if node.label]
+    rules = policy and (policy.digest(), policy.vendor_level), _boots_permissive(image)
+    return digest_of(confinement.domain, sorted(confinement.exempt), rules, labels_of(image).texts, stored)
 
 
 def enter_domain(image: Image, state: ProcessState, domain: str | None) -> None:

@@ -242,3 +242,29 @@ def test_a_refused_service_is_an_error_if_it_started_in_the_baseline(device, cli
     assert cli(*gate).status == 0
     device.write(VENDOR_CONTEXTS, "")
     assert cli(*gate).status == 1
+
+
+def test_an_updated_map_of_a_confined_host_equals_a_new_one(device, cli):
+    """The host meets a denial in every step, so it is always loaded in its domain."""
+
+    def findings_of(*options):
+        return cli("audit", device.root, "--jobs", "1", "--format", "json", *options).json["findings"]
+
+    def step():
+        updated = findings_of()
+        assert updated == findings_of("--no-cache")
+        return {each["subject"] for each in updated if each["rule"] == "selinux-denied"}
+
+    add_mapper(device)
+    first, second = device.library("/odm/lib64/libhelp.so"), device.library("/vendor/lib64/libhelp.so")
+    device.hal_library(MAPPER_FILE, ["libhelp.so"])
+    device.label(MAPPER_FILE, "same_process_hal_file")
+    device.label(first, "secret_file")
+    assert step() == {first}
+    device.label(second, "same_process_hal_file")
+    assert step() == set()
+    device.append(PLATFORM_CIL, "(type other_file)\n")
+    device.label(second, "other_file")
+    assert step() == {first}
+    device.append(PLATFORM_CIL, f"(allow untrusted_app other_file (file ({LOAD})))\n")
+    assert step() == set()
