@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from copy import copy
 from functools import cached_property
 
@@ -45,14 +45,16 @@ class Linker(Environment):
         self.interpreter = f"/system/bin/linker{'64' if arch.bits == 64 else ''}"
         self.guard: Guard | None = None
         """What SELinux denies to the processes of this linker."""
+        self.guard_key: Callable[[], str] = str
+        """Returns a digest of all that the answers of `guard` depend on."""
         self._user_shims = options.shims
         self._setups: dict[Hashable, Setup] = {}
         self._residents: dict[str, tuple[ObjectFile, ObjectFile]] = {}
 
-    def guarded_by(self, guard: Guard) -> Linker:
+    def guarded_by(self, guard: Guard, key: Callable[[], str]) -> Linker:
         """Return the same linker for the processes of one SELinux domain."""
         other = copy(self)
-        other.guard = guard
+        other.guard, other.guard_key = guard, key
         return other
 
     def share_symbol_cache(self, other: Linker) -> None:

@@ -117,7 +117,7 @@ def describe_process(state: ProcessState) -> Iterator[object]:
     linker, setup = state.linker, state.setup
     yield linker.device.release.name, linker.arch.name, linker.machine.page_size, linker.behaviour.checks_page_alignment
     yield linker.env, linker.shims, state.target_sdk, state.compat_mode, state.aborts_on_small_alignment
-    yield state.exempt_list_is_disabled
+    yield state.exempt_list_is_disabled, linker.guard_key()
     yield setup.section and setup.section.name, setup.interpreter, setup.sanitizer, setup.unknown, setup.first_paths
     yield [(member.path, _content(member.file)) for member in (*state.residents, *state.objects)]
     yield from map(_describe_namespace, state.namespaces)

@@ -11,11 +11,10 @@ from nsresolve.runtime.loadmap.places import Places
 
 
 class HostLoader:
-    """Collects the loads of all hosts that it is given."""
+    """Gives the loads of hosts, and keeps their answers in the ledger."""
 
     def __init__(self, image: Image, ledger: Ledger, places: Places) -> None:
         self._image, self._ledger, self._places = image, ledger, places
-        self.processes: list[HostLoads] = []
         self._traces: dict[int, tuple[RootTasks, traces.Trace]] = {}
         self._compared: dict[int, bool] = {}
 
@@ -27,9 +26,7 @@ class HostLoader:
         finish_walks(self._image, remaining)
         answers.update((walk, self._answer(walk)) for walk in remaining)
         self._ledger.current.hosts.update((walk.host, answers[walk]) for walk in walks)
-        followed = [answers[walk].loads for walk in walks]
-        self.processes += followed
-        return followed
+        return [answers[walk].loads for walk in walks]
 
     def _earlier_answer(self, walk: HostWalk) -> HostAnswer | None:
         answer = self._ledger.earlier.hosts.get(walk.host)

@@ -63,14 +63,15 @@ class Mapper:
         self._roots = RootLoader(image, self._ledger)
         self._places = self._roots.places
         self._hosts = HostLoader(image, self._ledger, self._places)
+        self._unconfined: list[HostLoads] = []
         self._followed: list[HostLoads] = []
         self._earlier_notices = self._notices()
 
     def first_round(self) -> FirstRound:
         """Load what the device is known to load."""
         self._roots.load(self._plan.roots)
-        unconfined = self._hosts.follow([HostWalk(self._image, host) for host in self._plan.hosts])
-        followed = self._followed = hosts_in_their_domains(self._image, unconfined)
+        self._unconfined = self._hosts.follow([HostWalk(self._image, host) for host in self._plan.hosts])
+        followed = self._followed = hosts_in_their_domains(self._image, self._unconfined, self._hosts.follow)
         reached = {path for loads in followed for path in loads.paths()}
         loaded = self._roots.loaded_paths().union(_opened(followed))
         return FirstRound(reached, loaded, dict(_spare_copies(self._image, followed)))
@@ -92,7 +93,7 @@ class Mapper:
         return self._finished([*self._followed, *guessed], skipped)
 
     def _finished(self, processes: list[HostLoads], skipped: list[SkippedRoot]) -> MapPart:
-        ledger, domains = self._ledger, RootsInDomains(self._image, self._roots, self._hosts.processes)
+        ledger, domains = self._ledger, RootsInDomains(self._image, self._roots, self._unconfined)
         real = RealProcesses(self._image, self._places, processes)
         results = [real.result_for(each) if each.verdict.first else each for each in self._roots.results]
         load_map = LoadMap(

@@ -33,7 +33,7 @@ class Places:
     def __init__(self, image: Image) -> None:
         self.image = image
         self._by_request: dict[RootRequest, Place] = {}
-        self._before_start: dict[tuple[Setup, Environment], ProcessState] = {}
+        self._before_start: dict[tuple[Linker, Setup, Environment], ProcessState] = {}
         self._apps: dict[tuple[str, tuple[str, ...]], Place] = {}
 
     def linker(self, request: RootRequest) -> Linker:
@@ -54,9 +54,9 @@ class Places:
 
     def before_start(self, linker: Linker, setup: Setup, env: Environment) -> ProcessState:
         """Return a process that has not loaded its executable yet."""
-        if (setup, env) not in self._before_start:
-            self._before_start[setup, env] = empty_process(linker, setup, dict(env) | linker.env)
-        return self._before_start[setup, env]
+        if (linker, setup, env) not in self._before_start:
+            self._before_start[linker, setup, env] = empty_process(linker, setup, dict(env) | linker.env)
+        return self._before_start[linker, setup, env]
 
     def at_home(self, library: RootRequest) -> RootRequest | str | None:
         """Return the request with its section and namespace, or else the reason to skip it. A stand-in gives None."""
