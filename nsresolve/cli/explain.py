@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from nsresolve.linker import Image
 
 _LOG_SUFFIXES = (".txt", ".log", ".logcat", ".zip", ".gz", ".xz", ".zst", ".bz2", ".lz4")
+_NEED_A_DEVICE = ("config", "prop", "push", "remove", "env", "shim", "reader", "donor", "module_info")
 _Source = tuple[str, Iterable[str]]
 
 Inputs = Annotated[
@@ -61,29 +62,27 @@ def command(
     ] = False,
     form: output.FormatOption = output.Format.TEXT,
 ) -> None:
-    """Find the linker's failures in a log, and replay each on the image."""
+    """Find the failures in a log, give their causes and cures, and replay each on the image."""
     from nsresolve.analysis.logs.conditions import api_level_for
-    from nsresolve.analysis.logs.replay import can_be_replayed, diagnose
+    from nsresolve.analysis.logs.explaining import assuming, explain_log
+    from nsresolve.analysis.logs.replay import can_be_replayed
     from nsresolve.report.explain_text import diagnosis_record, explain_page
 
-    if bits not in (None, 32, 64):
-        raise InputError(f"--bits {bits}: a process has 32 or 64 bits")
-    has_device = options.paths() or options.platform or options.uses_adb
+    has_device = options.has_device()
     if not has_device and not app:
-        options.refuse("without an image or --app", "config", "prop", "push", "remove", "env", "shim", "reader")
+        options.refuse("without an image or --app", *_NEED_A_DEVICE)
     image, apks = options.open_with_app(app) if has_device else (None, ())
-    if image and exe:
-        exe = _program_path(image, exe, bits)
     notices: list[Notice] = []
-    log = _read(_sources(inputs or (), image), notices).assuming(namespace, exe, bits)
-    extra: tuple[str, ...] = ()
+    log = assuming(_read(_sources(inputs or (), image), notices), image, namespace, exe, bits)
+    level = None
     if app and not has_device:
-        if options.api is None and (level := api_level_for(log)):
-            options, extra = options._replace(api=level), ("--api", str(level))
-        image, apks = options.open_with_app(app)
+        level = api_level_for(log) if options.api is None else None
+        image, apks = options._replace(api=options.api or level).open_with_app(app)
 
-    diagnoses = diagnose(log, image, apks, limit, not no_fixes, options.page_size is not None)
-    diagnoses = [_with_app_as_given(each, app, extra) for each in diagnoses] if app else diagnoses
+    has_page_size = options.page_size is not None
+    diagnoses = explain_log(log, image, apks, limit=limit, fixes=not no_fixes, page_size_is_given=has_page_size)
+    if level:
+        diagnoses = tuple(_at_level(each, level) for each in diagnoses)
     if image:
         notices[:0] = image.notices
     elif any(map(can_be_replayed, log.failures)):
@@ -94,29 +93,24 @@ def command(
     if form is output.Format.JSON:
         output.write_json({"ok": ok, "failures": [diagnosis_record(each) for each in diagnoses]}, notices)
     else:
-        output.write_page(explain_page(diagnoses))
+        output.write_page(explain_page(diagnoses, tuple(_as_arguments(options))))
     raise typer.Exit(output.OK if ok else output.FAILED)
 
 
-def _program_path(image: Image, exe: str, bits: int | None) -> str:
-    """Return the device path for --exe, which may also name a service. Raise InputError if it is not a program."""
-    from nsresolve.analysis.question import Question
-    from nsresolve.analysis.why.placement import placed
-
-    path = placed(image, Question("", exe=exe, bits=bits)).exe or exe
-    image.program(path)
-    return path
+def _at_level(diagnosis: Diagnosis, level: int) -> Diagnosis:
+    arguments = diagnosis.why_arguments
+    return replace(diagnosis, why_arguments=(*arguments, "--api", str(level))) if arguments else diagnosis
 
 
-def _with_app_as_given(diagnosis: Diagnosis, app: Sequence[str], extra: tuple[str, ...]) -> Diagnosis:
-    """`why` takes the APKs by the names that the user gave, not by the paths at which the model installed them."""
-    from nsresolve.analysis.logs.paths import is_packaged
-
-    question = diagnosis.question
-    if question is None or not (question.app or is_packaged(question.exe)):
-        return diagnosis
-    settings = diagnosis.why_arguments[len(question.arguments()) :]
-    return replace(diagnosis, why_arguments=(*question._replace(app=tuple(app)).arguments(), *settings, *extra))
+def _as_arguments(options: ImageOptions) -> Iterator[str]:
+    """Yield the options again, so that a `why` command that is printed opens the same image."""
+    for name, value in options._asdict().items():
+        option = f"--{name.replace('_', '-')}"
+        if value is True:
+            yield option
+        elif value:
+            for each in value if isinstance(value, list | tuple) else [value]:
+                yield from (option, str(each))
 
 
 def _read(sources: Iterable[_Source], notices: list[Notice]) -> Log:

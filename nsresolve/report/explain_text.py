@@ -1,4 +1,4 @@
-"""The failures of a log: for each, the line, the verdict of its replay, and the explanation."""
+"""The failures of a log: for each, the line, its cause and cure, and the result of its replay."""
 
 from __future__ import annotations
 
@@ -7,9 +7,18 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from nsresolve.analysis.logs.model import Diagnosis, FailureKind, ReplayVerdict
+from nsresolve.analysis.fixes.changes.model import Checked
+from nsresolve.analysis.logs.model import (
+    Consequence,
+    Diagnosis,
+    FailureKind,
+    Likelihood,
+    LoggedFailure,
+    ReplayVerdict,
+    Suspect,
+)
 from nsresolve.report.document import fields_of
-from nsresolve.report.fix_text import fix_record, write_way_out
+from nsresolve.report.fix_summary import capitalised, fix_record, summary, write_quick_fixes
 from nsresolve.report.page import Page, Span, plural
 from nsresolve.report.why_text import why_page
 
@@ -19,6 +28,7 @@ class _VerdictWords(NamedTuple):
     in_tally: str
 
 
+_MAX_CONSEQUENCES = 5
 _VERDICTS = {
     ReplayVerdict.REPRODUCED: _VerdictWords(Span("The model gives the same line.", "bad"), "reproduced"),
     ReplayVerdict.SIMILAR: _VerdictWords(
@@ -35,8 +45,8 @@ _VERDICTS = {
 }
 
 
-def explain_page(diagnoses: Sequence[Diagnosis]) -> Page:
-    """Return the text of `explain`."""
+def explain_page(diagnoses: Sequence[Diagnosis], image_arguments: Sequence[str] = ()) -> Page:
+    """Return the text of `explain`. `image_arguments` are the options with which `why` opens the same image."""
     page = Page()
     if not diagnoses:
         page.line(Span("No linker failure was found.", "good"))
@@ -45,14 +55,20 @@ def explain_page(diagnoses: Sequence[Diagnosis]) -> Page:
             page.gap()
             page.line(Span("─" * 80, "dim"))
         _logged(page, diagnosis, f"{number}. " if len(diagnoses) > 1 else "")
-        _replayed(page, diagnosis)
+        _causes(page, diagnosis.suspects)
+        _consequences(page, diagnosis.failure.consequences)
+        _replayed(page, diagnosis, image_arguments)
     if len(diagnoses) > 1:
         tally = Counter(each.verdict for each in diagnoses)
         counts = ", ".join(f"{tally[verdict]:,} {words}" for verdict, (_, words) in _VERDICTS.items() if tally[verdict])
-        lines = plural(sum(each.failure.count for each in diagnoses), "line")
+        lines = plural(sum(_lines_of(each.failure) for each in diagnoses), "line")
         page.gap()
         page.line(Span(f"{plural(len(diagnoses), 'failure')} in {lines}", "bold"), f": {counts}")
     return page
+
+
+def _lines_of(failure: LoggedFailure) -> int:
+    return failure.count + sum(each.count for each in failure.consequences)
 
 
 def _logged(page: Page, diagnosis: Diagnosis, number: str) -> None:
@@ -72,30 +88,67 @@ def _logged(page: Page, diagnosis: Diagnosis, number: str) -> None:
     page.gap()
 
 
-def _replayed(page: Page, diagnosis: Diagnosis) -> None:
+def _causes(page: Page, suspects: Sequence[Suspect]) -> None:
+    first, *others = suspects
+    page.line(Span("Cause: " if first.likelihood is Likelihood.CERTAIN else "Likely cause: ", "bold"), first.cause)
+    page.line(Span("Cure: ", "bold"), _cure(first))
+    page.gap()
+    if others:
+        page.line("Other causes:")
+    for other in others:
+        page.line("  - ", other.cause)
+        page.line("    Cure: ", _cure(other))
+    page.gap()
+
+
+def _cure(suspect: Suspect) -> str:
+    fix = suspect.fix
+    return suspect.cure if fix is None or fix.checked is Checked.NO else f"{capitalised(summary(fix.changes, 3))}."
+
+
+def _consequences(page: Page, consequences: Sequence[Consequence]) -> None:
+    if consequences:
+        page.line("These lines follow from it:")
+    for each in consequences[:_MAX_CONSEQUENCES]:
+        repeats = f", {each.count:,} times" if each.count > 1 else ""
+        page.line("  ", each.error, Span(f"  (line {each.line}{repeats})", "dim"))
+    if rest := consequences[_MAX_CONSEQUENCES:]:
+        page.line(f"  and {len(rest):,} more")
+    page.gap()
+
+
+def _replayed(page: Page, diagnosis: Diagnosis, image_arguments: Sequence[str]) -> None:
     explanation, question = diagnosis.explanation, diagnosis.question
+    if not diagnosis.verdict.agrees:
+        meaning, *facts = diagnosis.reading
+        first = diagnosis.suspects[0]
+        adds_nothing = first.likelihood is Likelihood.CERTAIN or first.cause == meaning
+        for sentence in facts if adds_nothing else diagnosis.reading:
+            page.line(Span(sentence, "dim"))
+    verdict = _verdict(diagnosis)
     if explanation is None or question is None:
-        for sentence in diagnosis.reading:
-            page.line(sentence)
-        for remark in diagnosis.remarks:
-            page.line(_VERDICTS[diagnosis.verdict].sentence, " ", remark)
+        if diagnosis.remarks or diagnosis.verdict is not ReplayVerdict.NOT_REPLAYED:
+            page.line(verdict, *(f" {remark}" for remark in diagnosis.remarks))
         return
-    if not diagnosis.verdict.agrees:  # the explanation below is then not about the logged cause
-        for sentence in diagnosis.reading:
-            if sentence not in diagnosis.causes and sentence not in diagnosis.remarks:
-                page.line(sentence)
-        page.gap()
-    command = f"  nsresolve why {shlex.join(diagnosis.why_arguments)}"
-    page.line(_VERDICTS[diagnosis.verdict].sentence, Span(command, "dim"))
+    command = shlex.join(["nsresolve", "why", *diagnosis.why_arguments, *image_arguments])
+    page.gap()
+    page.line(verdict, Span(f"  {command}", "dim"))
     for remark in diagnosis.remarks:
         page.line(remark)
-    if diagnosis.causes:
-        page.line("Likely causes:")
-        for cause in diagnosis.causes:
-            page.line("  - ", cause)
     page.gap()
     why_page(explanation, page=page)
-    write_way_out(page, diagnosis.fixes, question)
+    write_quick_fixes(page, diagnosis.fixes, question)
+
+
+def _verdict(diagnosis: Diagnosis) -> Span:
+    """The model writes only the linker's lines, so for any other line it can only show the cause."""
+    kind = diagnosis.failure.kind
+    if kind.is_from_the_system or kind in (FailureKind.NO_JNI_METHOD, FailureKind.JNI_REFUSAL, FailureKind.CRASH):
+        if diagnosis.verdict.agrees:
+            return Span("The files given confirm this.", "bad")
+        if diagnosis.verdict is ReplayVerdict.LOADS:
+            return Span("The files given do not have this fault.", "good")
+    return _VERDICTS[diagnosis.verdict].sentence
 
 
 def diagnosis_record(diagnosis: Diagnosis) -> dict[str, Any]:
@@ -104,4 +157,5 @@ def diagnosis_record(diagnosis: Diagnosis) -> dict[str, Any]:
     if explanation:
         record["explanation"] = {"ok": explanation.ok, **fields_of(explanation)}
         del record["explanation"]["notices"]
+    record["suspects"] = [{**fields_of(each), "cure": _cure(each)} for each in diagnosis.suspects]
     return {**fields_of(record.pop("failure")), **record, "fixes": [fix_record(fix) for fix in diagnosis.fixes]}

@@ -43,7 +43,7 @@ def test_replays_explains_and_offers_a_fix(cli, device, explain):
     assert failure["fixes"]
     text = cli("explain", SPHAL.format("libbaz.so", NEEDED), "-i", device.root).out
     assert "It exists as /system/lib64/libgui.so" in text
-    assert "makes libbaz.so load" in text
+    assert "checked: libbaz.so then loads" in text
 
 
 def test_the_root_decides_once_it_is_mended(device, explain):
@@ -67,11 +67,11 @@ def test_another_failure_is_said_to_be_one(explain):
     assert "libgui.so" in failure["explanation"]["error"]
 
 
-def test_a_chosen_scene_is_marked_as_a_guess_and_can_be_given(explain):
+def test_a_process_that_neither_the_log_nor_the_map_knows_is_not_guessed(explain):
     line = 'dlopen failed: library "libok.so" not found'
-    guess, elsewhere = explain(line)["remarks"]
-    assert guess.startswith("A guess")
-    assert "--ns sphal --section system --bits 64" in elsewhere
+    failure = explain(line)
+    assert (failure["verdict"], failure["explanation"]) == ("unknown", None)
+    assert failure["remarks"][0].endswith("Name the process with --exe, --ns or --app.")
     assert explain(line, "--ns", "sphal", "--bits", "64")["verdict"] == "loads"
 
 
@@ -80,7 +80,7 @@ def test_a_denial_in_the_log_is_the_first_cause(explain):
     failure = explain(DENIAL, line)
     assert failure["verdict"] == "loads"
     assert failure["causes"][0].startswith("SELinux denied surfaceflinger { read } on libok.so")
-    assert "denied" not in str(explain(DENIAL.replace("permissive=0", "permissive=1"), line)["reading"])
+    assert "SELinux denied" not in str(explain(DENIAL.replace("permissive=0", "permissive=1"), line))
 
 
 def test_another_build_is_told_by_its_fingerprint(device, explain):
@@ -272,9 +272,7 @@ def test_the_caller_is_said_to_decide_the_namespace(explain, explain_app):
     line = f'library "libb.so" not found: needed by {APP_FOLDER}/arm64/liba.so in namespace (default)'
     failure = explain_app(line, {"liba.so": {"needed": ["libb.so"]}, "libb.so": {}})
     assert failure["verdict"] == "reproduced"
-    assert failure["remarks"][0].startswith(
-        "The caller decides the namespace. liba.so was opened by a library in default"
-    )
+    assert "liba.so was opened by a library in default" in failure["suspects"][0]["cause"]
 
 
 def test_the_namespaces_paths_name_the_section(cli, device, explain):
@@ -304,7 +302,7 @@ def test_a_program_that_is_packed_as_a_library(device, explain, tmp_path):
     line = 'CANNOT LINK EXECUTABLE "{}/arm64/libtool.so": library "libown.so" not found: needed by main executable'
     failure = explain(line.format(APP_FOLDER), "--app", apk)
     assert failure["verdict"] == "reproduced"
-    assert "LD_LIBRARY_PATH to nativeLibraryDir" in failure["remarks"][0]
+    assert "LD_LIBRARY_PATH to nativeLibraryDir" in failure["suspects"][0]["cure"]
 
 
 def test_a_build_error_is_not_replayed_and_asks_for_no_image(cli):
@@ -338,4 +336,4 @@ def test_what_the_image_has_instead_is_a_likely_cause(device, explain):
 
 def test_an_image_without_the_name_keeps_the_advice_for_it(explain):
     failure = explain(f'library "libc++_shared.so" not found: needed by {APP_FOLDER}/arm64/a.so in namespace clns-4')
-    assert "is the NDK's C++ library" in failure["remarks"][-1]
+    assert "is the NDK's C++ library" in failure["suspects"][0]["cause"]

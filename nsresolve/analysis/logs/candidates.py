@@ -2,25 +2,29 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator
 
+from nsresolve.analysis.logs.causes.scene import PACKAGE_NAME
+from nsresolve.analysis.logs.comparison import same_fault
 from nsresolve.analysis.logs.logged_files import LoggedFiles
 from nsresolve.analysis.logs.model import FailureKind, LoggedFailure
 from nsresolve.analysis.logs.paths import CLASS_LOADER, belongs_to_app, is_packaged
 from nsresolve.analysis.question import Question
+from nsresolve.analysis.why.placement import placed
 from nsresolve.base.errors import Error
 from nsresolve.config.model import DEFAULT
+from nsresolve.elf.arch import ARCHITECTURES
 from nsresolve.elf.layout import Layout
 from nsresolve.linker import Image, Linker, Setup, basename
+from nsresolve.runtime.apps.installed_app import is_stand_in
 from nsresolve.runtime.file_roles import is_program
 from nsresolve.runtime.library_index import copies_of
+from nsresolve.runtime.loadmap.maps import load_map
+from nsresolve.runtime.loadmap.openings import best_first
+from nsresolve.runtime.loadmap.roots import RootKind
 from nsresolve.runtime.process_setup import APP
 from nsresolve.runtime.processes import home_of, main_setups, section_name
 from nsresolve.runtime.services import boot_of
-
-_PACKAGE = re.compile(r"\w+(?:\.\w+)+(?::[\w.]+)?")
-_SHIPPED_SECTIONS = (None, "system", "vendor", "product", "legacy")
 
 
 class CandidateLoads:
@@ -41,8 +45,13 @@ class CandidateLoads:
             yield Question(path, exe=path)  # its name is that of a library, so the name alone would mean dlopen
         elif failure.at_startup and (self.programs or failure.process):
             yield from map(Question, self.programs)
+        elif failure.kind is FailureKind.CRASH and failure.path is None:  # any library of the app may be the one
+            app, abi = self._files.app, self._files.abi
+            yield from (
+                (Question(name, bits=abi.arch.bits, app=self._apks) for name in app.packed(abi)) if app and abi else ()
+            )
         elif self.root:
-            bits = failure.bits or self._bits_of_loaded_file()
+            bits = self._known_bits()
             for arch in self._image.architectures:
                 if bits in (None, arch.bits):
                     for question in self._in_processes_of(self._image.linker(arch), self.root):
@@ -52,9 +61,9 @@ class CandidateLoads:
         entry = self._fs.file(path) if path and path.startswith("/") else None
         return self._image.store.elf(entry.node).layout if entry else None
 
-    def _bits_of_loaded_file(self) -> int | None:
+    def _known_bits(self) -> int | None:
         layout = self._layout(self._failure.needed_by)
-        return layout.arch.bits if layout and layout.arch else None
+        return self._failure.bits or (layout.arch.bits if layout and layout.arch else None)
 
     def _programs(self) -> list[str]:
         failure = self._failure
@@ -101,7 +110,13 @@ class CandidateLoads:
         caller = self._failure.needed_by
         in_an_app = bool(question.app) or question.namespace == APP
         is_opened_directly = basename(question.name) == basename(self._failure.name or "")
-        if caller and is_opened_directly and self._is_called_with_dlopen() and in_an_app == is_packaged(caller):
+        if (
+            question.runtime_load is None
+            and caller
+            and is_opened_directly
+            and self._is_called_with_dlopen()
+            and in_an_app == is_packaged(caller)
+        ):
             path = self._files.find(caller)
             if path and not self._is_linked_program(path):
                 yield question._replace(caller=self._files.name_to_open(caller))
@@ -122,7 +137,7 @@ class CandidateLoads:
 
     def _in_processes_of(self, linker: Linker, root: str) -> Iterator[Question]:
         failure, namespace, bits = self._failure, self._namespace(), linker.arch.bits
-        is_an_app = not self.programs and bool(self._apks or _PACKAGE.fullmatch(failure.process or ""))
+        is_an_app = not self.programs and bool(self._apks or PACKAGE_NAME.fullmatch(failure.process or ""))
         if namespace == APP or (namespace is None and is_an_app):
             yield Question(root, None if self._apks else APP, bits=bits, app=self._apks)
             if namespace or self._is_about_given_app(root):
@@ -131,8 +146,6 @@ class CandidateLoads:
             yield Question(self._files.find(root) or root, namespace, bits=bits, app=self._apks)
             return
         yield from self._in_native_processes(linker, root, namespace)
-        if namespace is None and not self.programs and not is_an_app:
-            yield Question(root, APP, bits=bits)
 
     def _is_about_given_app(self, root: str) -> bool:
         """With --app, a line is taken to be the app's unless it shows that a file of the image was loading."""
@@ -149,34 +162,68 @@ class CandidateLoads:
             if own is linker:
                 setups.append(setup := linker.setup_for(file, {})[0])
                 yield from (Question(root, name, program) for name in _namespaces(setup, namespace))
-        # A bare process stands in for a program that is not known, or that does not start on the image.
-        if setups or not self.programs or self._failure.bits:
-            yield from self._in_bare_processes(linker, root, namespace, setups)
+        if setups:  # a bare process stands in for a program that does not start on the image
+            yield from _in_bare_processes(linker, root, namespace, setups)
+        elif not self.programs or self._failure.bits:
+            yield from self._in_unnamed_process(linker, root, namespace)
 
-    def _in_bare_processes(
-        self, linker: Linker, root: str, namespace: str | None, setups: list[Setup]
-    ) -> Iterator[Question]:
-        copies = [root] if "/" in root else [entry.path for entry in copies_of(self._image, root)]
-        homes = [home for path in copies if (real := self._fs.realpath(path)) and (home := home_of(linker, real))]
-        shipped = [setup for setup in main_setups(linker) if section_name(setup) in _SHIPPED_SECTIONS]
-        likely = [*(home.setup for home in homes), *shipped]
-        for setup in dict.fromkeys(setups or self._with_logged_paths(linker, likely) or likely):
-            at_home = [home.namespace for home in homes if home.setup is setup and namespace is None]
-            for name in dict.fromkeys([*at_home, *_namespaces(setup, namespace)]):
-                yield Question(root, name, section=section_name(setup), bits=linker.arch.bits)
+    def _in_unnamed_process(self, linker: Linker, root: str, namespace: str | None) -> Iterator[Question]:
+        """The log does not name the process. The paths on the line say which section it has, or else the load map."""
+        if logged := self._with_logged_paths(linker):
+            yield from _in_bare_processes(linker, root, namespace, logged)
+            return
+        name, bits = self._failing_on_the_map(root) or (root, self._known_bits() or self._bits_of_a_copy(root))
+        if bits not in (None, linker.arch.bits):
+            return
+        question = placed(self._image, Question(name, bits=bits))
+        if namespace is None or (question.namespace == namespace and question.runtime_load):
+            yield question
+            return
+        real_path = self._fs.realpath(self._files.find(root) or root)
+        home = home_of(linker, real_path) if real_path and root != self._failure.name else None
+        setups = [each for each in (*([home.setup] if home else []), *main_setups(linker)) if namespace in each.rules]
+        yield from _in_bare_processes(linker, root, namespace, setups[:1])
 
-    def _with_logged_paths(self, linker: Linker, likely: list[Setup]) -> list[Setup]:
-        """Return the sections in which the namespace's paths are most like those on the line."""
+    def _failing_on_the_map(self, root: str) -> tuple[str, int] | None:
+        """Return the library and bitness of a load that has the logged fault. The line may name only a dependency."""
+        if is_stand_in(self._image):
+            return None
+        failure, device_map = self._failure, load_map(self._image)
+        openings = (each.outcome for each in sorted(device_map.openings, key=best_first))
+        loads = [(each.name, each.host.arch, each.faults[0][0]) for each in openings if each.faults]
+        for result in device_map.results:
+            if result.verdict.first and result.request.kind not in (RootKind.EXECUTABLE, RootKind.APP):
+                loads.append((result.request.path, result.request.arch, result.verdict.first))
+        is_named = bool(failure.root or failure.needed_by) or not failure.kind.is_failed_lookup
+        for name, arch, fault in loads:
+            bits = ARCHITECTURES[arch].bits
+            is_that_load = not is_named or basename(name) == basename(root)
+            if is_that_load and self._known_bits() in (None, bits) and same_fault(failure, fault):
+                return root if is_named else name, bits
+        return None
+
+    def _bits_of_a_copy(self, name: str) -> int | None:
+        layouts = (self._layout(entry.path) for entry in copies_of(self._image, basename(name)))
+        return max((layout.arch.bits for layout in layouts if layout and layout.arch), default=None)
+
+    def _with_logged_paths(self, linker: Linker) -> list[Setup]:
+        """Return the section in which the namespace's paths are most like those on the line, if it has any."""
         failure = self._failure
-        if not failure.search_paths or failure.namespace is None:
-            return []
         scores = {}
-        for setup in (*likely, *main_setups(linker)):
-            if rules := setup.rules.get(failure.namespace):
-                search = _overlap(failure.search_paths, rules.search_paths)
+        for setup in main_setups(linker):
+            if rules := setup.rules.get(failure.namespace or ""):
+                # The linker lists only the folders that exist, and the image may lack some that the device had.
+                configured = setup.expanded(rules.config, "search_paths") if rules.config else ()
+                search = max(_overlap(failure.search_paths, paths) for paths in (rules.search_paths, configured))
                 scores[setup] = search, _overlap(failure.permitted_paths, rules.permitted_paths)
-        best = max(scores.values(), default=(0, 0))
-        return [setup for setup, score in scores.items() if score == best and score[0]]
+        best = max(scores, key=scores.__getitem__, default=None)
+        return [best] if best and scores[best][0] else []
+
+
+def _in_bare_processes(linker: Linker, root: str, namespace: str | None, setups: list[Setup]) -> Iterator[Question]:
+    for setup in dict.fromkeys(setups):
+        for name in _namespaces(setup, namespace):
+            yield Question(root, name, section=section_name(setup), bits=linker.arch.bits)
 
 
 def _overlap(logged: tuple[str, ...], modelled: tuple[str, ...]) -> float:

@@ -47,7 +47,7 @@ def compare(failure: LoggedFailure, question: Question, load: LoadResult) -> Com
         return Comparison(ReplayVerdict.DIFFERS, question, load, False)  # the program or the caller fails first
     if _same_words(failure, first.message):
         return Comparison(ReplayVerdict.REPRODUCED, question, load, True)
-    if any(_same_fault(failure, each.fault) for each in load.request.failures):
+    if any(same_fault(failure, each.fault) for each in load.request.failures):
         return Comparison(ReplayVerdict.SIMILAR, question, load, True)
     verdict = ReplayVerdict.UNKNOWN if first.cause is Cause.UNKNOWN else ReplayVerdict.DIFFERS
     return Comparison(verdict, question, load, load.request.root is not None or question.name == failure.name)
@@ -70,14 +70,19 @@ def _same_words(failure: LoggedFailure, message: str) -> bool:
     return logged == modelled
 
 
-def _same_fault(failure: LoggedFailure, fault: Fault) -> bool:
+def same_fault(failure: LoggedFailure, fault: Fault) -> bool:
+    """Tell whether a fault of the model is the logged one, in any words."""
     if _same_words(failure, fault.message) or has_no_cause(failure):
         return True
+    if failure.subkind is Subkind.SELINUX:
+        return fault.root_cause.cause is Cause.SELINUX_DENIED
     if failure.kind in _CAUSES:
         is_that_name = failure.name is None or basename(fault.name or "") == basename(failure.name)
         return fault.cause is _CAUSES[failure.kind] and is_that_name
     if failure.path is not None and basename(fault.path or "") != basename(failure.path):
         return False
+    if failure.kind is FailureKind.CRASH:
+        return fault.crash or fault.layout is not None
     if failure.subkind is Subkind.RELRO:
         return fault.layout is not None and fault.layout.flaw is LayoutFlaw.RELRO_PAST_SEGMENTS
     if failure.subkind is Subkind.NO_HASH_TABLE:  # a newer linker refuses the same file for its alignment

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from nsresolve.analysis.logs.model import Log, LoggedFailure, Subkind
+from nsresolve.analysis.logs.model import FailureKind, Log, LoggedFailure, Subkind
 from nsresolve.config.model import DEFAULT
 from nsresolve.device.releases import DEFAULT_RELEASE, OLDEST
 from nsresolve.linker import Image, Options
@@ -40,7 +40,7 @@ class ConditionedImages:
             return [base]
         if failure.page_size in _PAGE_SIZES:
             return [self._with_page_size(base, failure.page_size or 0, ())]
-        if failure.subkind in (Subkind.NO_HASH_TABLE, Subkind.RELRO):
+        if failure.subkind in (Subkind.NO_HASH_TABLE, Subkind.RELRO) or failure.kind is FailureKind.CRASH:
             other = 16384 if options.page_size == 4096 else 4096
             remark = f"A guess: the line does not give the page size, and it appears with {other}-byte pages."
             return [base, self._with_page_size(base, other, (remark,))]

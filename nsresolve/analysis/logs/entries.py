@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import chain
 from typing import Any, NamedTuple
 
@@ -48,6 +48,8 @@ _IN_A_MESSAGE = re.compile(r'dlopen|LINK|library|symbol|\.so|"')
 _MAX_HEADER = 400
 _MAX_ENTRY = 1 << 16
 _MAX_LINE = 1 << 20
+_MAX_DULL_LINES = 50_000
+_DIGITS_ALIKE = bytes.maketrans(b"123456789", b"000000000")
 _MAX_EXPORT = 16 << 20  # parsed JSON takes many times its size, so a larger export is read as plain text
 _COLOUR = re.compile(r"\x1b\[[\d;]{0,40}[A-Za-z]")
 _ESCAPED = re.compile(r'(?<!\\)\\+(?:"|u0022)|&quot;|&#34;')
@@ -58,8 +60,11 @@ _PLAIN |= {"\u200b": "", "\ufeff": ""}
 _PLAIN |= {device_text(mark.encode("cp1252")): _PLAIN[mark] for mark in "“”\u2018\u2019…\xa0"}
 
 
-def entries_of(chunks: Iterable[str]) -> Iterator[LogEntry]:
-    """Yield the entries of a log that comes in pieces of any size. Only a few pieces are held in memory."""
+def entries_of(chunks: Iterable[str], matters: Callable[[str], bool]) -> Iterator[LogEntry]:
+    """Yield the entries of a log that comes in pieces of any size. Only a few pieces are held in memory.
+
+    An entry of one line may be left out if `matters` is false for its text, or for one that differs only in digits.
+    """
     chunks = iter(chunks)
     start = [next(chunks, "")]
     if start[0].lstrip().startswith("{"):
@@ -69,7 +74,7 @@ def entries_of(chunks: Iterable[str]) -> Iterator[LogEntry]:
             size += len(chunk)
         if size <= _MAX_EXPORT and (exported := _studio_messages("".join(start))) is not None:
             return _json_entries(exported)
-    return _text_entries(line for block in _blocks(chain(start, chunks)) for line in _lines(_plain(block)))
+    return _text_entries(map(_plain, _blocks(chain(start, chunks))), matters)
 
 
 def _blocks(chunks: Iterable[str]) -> Iterator[str]:
@@ -98,20 +103,48 @@ def _plain(text: str) -> str:
     return text.replace("\0", " ")
 
 
-def _text_entries(log: Iterable[str]) -> Iterator[LogEntry]:
+def _text_entries(blocks: Iterable[str], matters: Callable[[str], bool]) -> Iterator[LogEntry]:
     headers = [re.compile(f"{_GREP}(?:{header})") for header in _HEADERS]
+    dull_shapes: set[bytes] = set()
     header: re.Match[str] | None = None
     lines: list[str] = []
     first, size = 1, 0
-    for number, line in enumerate(log, 1):
+    for number, line, shape in _unless_dull(blocks, dull_shapes):
         match = _match_header(headers, line) if _IN_EVERY_HEADER.search(line) else None
+        text = line[match.end() :].strip() if match else line
         if match or (size > _MAX_ENTRY and _may_end(lines, size)):
             if lines:
                 yield _entry(first, lines, header)
             header, first, lines, size = match or header, number, [], 0
-        lines.append(line[match.end() :].strip() if match else line)
+        if match and len(shape) < _MAX_HEADER and shape not in dull_shapes and not matters(text):
+            if len(dull_shapes) == _MAX_DULL_LINES:
+                dull_shapes.clear()
+            dull_shapes.add(shape)
+        lines.append(text)
         size += len(line) + 1
     yield _entry(first, lines, header)
+
+
+def _unless_dull(blocks: Iterable[str], dull_shapes: set[bytes]) -> Iterator[tuple[int, str, bytes]]:
+    """Yield each line with its number and its shape, in which all digits are alike.
+
+    Most of a long log has the shape of an earlier line that had a header and did not matter. Of a run of such lines
+    only the last is yielded, because the next line may continue it. The log's last line is always yielded.
+    """
+    number, held = 0, None
+    for block in blocks:
+        shapes = block.encode(errors="replace").translate(_DIGITS_ALIKE).split(b"\n")
+        for line, shape in zip(block.split("\n"), shapes, strict=True):
+            number += 1
+            if shape in dull_shapes:
+                held = number, line, shape
+                continue
+            if held:
+                yield held[0], _unquoted(held[1]), held[2]
+            held = None
+            yield number, _unquoted(line), shape
+    if held:
+        yield held[0], _unquoted(held[1]), held[2]
 
 
 def _match_header(headers: list[re.Pattern[str]], line: str) -> re.Match[str] | None:
@@ -129,11 +162,10 @@ def _may_end(lines: list[str], size: int) -> bool:
     return size > 2 * _MAX_ENTRY or not _IN_A_MESSAGE.search("".join(lines[-8:]))
 
 
-def _lines(text: str) -> Iterator[str]:
-    """Yield the lines without their indentation and the marks of quoted mail."""
-    for line in text.split("\n"):
-        line = line.lstrip("> \t").rstrip()
-        yield line.replace('""', '"') if '""' in line and _DOUBLED.search(line) else line
+def _unquoted(line: str) -> str:
+    """Return the line without its indentation, the marks of quoted mail and the doubled quotes of CSV."""
+    line = line.lstrip("> \t").rstrip()
+    return line.replace('""', '"') if '""' in line and _DOUBLED.search(line) else line
 
 
 def _entry(number: int, lines: list[str], header: re.Match[str] | None) -> LogEntry:
@@ -163,5 +195,5 @@ def _json_entries(messages: list[Any]) -> Iterator[LogEntry]:
         header = field(message, "header", dict)
         level = (field(header, "logLevel", str) or "")[:1] or None
         process = field(header, "processName", str) or field(header, "applicationId", str)
-        for line in _lines(_plain(field(message, "message", str) or "")):
+        for line in map(_unquoted, _plain(field(message, "message", str) or "").split("\n")):
             yield LogEntry(number, line, field(header, "pid", int), level, field(header, "tag", str), process)

@@ -6,40 +6,68 @@ from collections.abc import Iterator
 
 from nsresolve.analysis.advice.label_hints import label_warning
 from nsresolve.analysis.logs.advice import denials_for, releases_of
-from nsresolve.analysis.logs.model import FailureKind, Log, LoggedFailure
+from nsresolve.analysis.logs.causes.scene import certain, likely, possible, usual
+from nsresolve.analysis.logs.causes.selinux import denial_suspect
+from nsresolve.analysis.logs.model import FailureKind, Log, LoggedFailure, Suspect
 from nsresolve.analysis.question import LoadResult
 from nsresolve.analysis.why.explanation import Explanation, StepStatus
 from nsresolve.linker import Image, basename
-from nsresolve.runtime.selinux import mislabelled
+from nsresolve.runtime.selinux import WANTED, mislabelled
 
 _MAX_LABELS = 3
+_SAME_BUILD = "Flash the build that was given, or read the device's own files with --adb."
+ANOTHER_BUILD = usual(
+    "Another build: the device has other files than those given, through an update, adb push or an overlay.",
+    _SAME_BUILD,
+)
 
 
 def likely_causes(
     image: Image, failure: LoggedFailure, log: Log, load: LoadResult, explanation: Explanation
-) -> Iterator[str]:
+) -> Iterator[Suspect]:
     """Yield the causes for which there is evidence, and then the general ones."""
     refusal = f'library "{failure.name}" ('
     if explanation.ok and any(line.startswith(refusal) for line in load.request.state.log):
-        yield "Nothing is wrong: the linker logs this refusal even if a later step finds the library, as one does here."
+        yield certain(
+            "Nothing is wrong: the linker logs this refusal even if a later step finds the library, as one does here.",
+            "None is needed.",
+        )
         return
     labels = _labels(image, failure, log, explanation)
-    builds = list(_other_build(image, failure, log, load))
+    builds = [likely(cause, _SAME_BUILD) for cause in _other_build(image, failure, log, load)]
     yield from labels
     yield from builds
     if explanation.ok and (provider := _provider(failure, load)):
-        yield f"Another version of {provider}: here it exports the symbol, so the device's copy of it does not."
+        yield likely(
+            f"Another version of {provider}: here it exports the symbol, so the device's copy of it does not.",
+            f"Put this copy of {basename(provider)} on the device, and disable the root modules that replace it.",
+        )
     if explanation.ok and failure.kind is FailureKind.NOT_FOUND and not _looks_up(explanation, failure.name):
-        yield f"Another version of one of these libraries: here none needs {failure.name}, but the device's does."
+        yield likely(
+            f"Another version of one of these libraries: here none needs {failure.name}, but the device's does.",
+            _SAME_BUILD,
+        )
     if failure.kind is FailureKind.NOT_PACKAGED:
-        yield "The installation: the split APK with the native libraries is missing, as after sideloading the base APK."
+        yield usual(
+            "The installation: the split APK with the native libraries is missing, as after sideloading the base APK.",
+            "Install all the splits, or a universal APK.",
+        )
     if failure.page_size not in (None, image.options.page_size):
-        yield f"The page size: the line says {failure.page_size} bytes, and the model used {image.options.page_size}."
+        yield likely(
+            f"The page size: the line says {failure.page_size} bytes, and the model used {image.options.page_size}.",
+            "Leave out --page-size.",
+        )
     if not labels and failure.kind in (FailureKind.NOT_FOUND, FailureKind.OTHER):
-        yield 'SELinux: a file that the process may not read counts as not found. Look for "avc: denied" in the log.'
+        yield possible(
+            "SELinux: a file that the process may not read counts as not found.",
+            'Look for "avc: denied" in the log, and correct the label of the file that it names.',
+        )
     if not builds:
-        yield "Another build: the device has other files than those given, through an update, adb push or an overlay."
-    yield "The environment: LD_LIBRARY_PATH, LD_PRELOAD, the target SDK, or what the process had loaded before."
+        yield ANOTHER_BUILD
+    yield possible(
+        "The environment: LD_LIBRARY_PATH, LD_PRELOAD, the target SDK, or what the process had loaded before.",
+        "Run the program without those variables, or give them to the model with --env.",
+    )
 
 
 def _looks_up(explanation: Explanation, name: str | None) -> bool:
@@ -55,11 +83,13 @@ def _provider(failure: LoggedFailure, load: LoadResult) -> str | None:
     return None
 
 
-def _labels(image: Image, failure: LoggedFailure, log: Log, explanation: Explanation) -> list[str]:
+def _labels(image: Image, failure: LoggedFailure, log: Log, explanation: Explanation) -> list[Suspect]:
     loaded = [step for step in explanation.steps if step.path and step.status is StepStatus.LOADED]
     in_sphal = [step.path or "" for step in loaded if step.namespace == "sphal"]
-    warnings = [f"{label_warning(path, label)}." for path, label in mislabelled(image, in_sphal)]
-    return [*denials_for(log, [failure.name, *(step.path for step in loaded)]), *warnings[:_MAX_LABELS]]
+    cure = f"Label it {WANTED} in the vendor's file_contexts."
+    warnings = [likely(f"{label_warning(path, label)}.", cure) for path, label in mislabelled(image, in_sphal)]
+    denials = denials_for(log, [failure.name, *(step.path for step in loaded)])
+    return [*map(denial_suspect, denials), *warnings[:_MAX_LABELS]]
 
 
 def _other_build(image: Image, failure: LoggedFailure, log: Log, load: LoadResult) -> Iterator[str]:

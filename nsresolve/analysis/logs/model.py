@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from typing import NamedTuple
@@ -36,12 +37,33 @@ class FailureKind(StrEnum):
     NOT_INSTALLED = "not-installed"
     BUILD = "build"
     OTHER_LOADER = "other-loader"
+    WRITABLE_FILE = "writable-file"
+    WRAPPER = "wrapper"
+    SELINUX_DENIAL = "selinux-denial"
+    NOT_STARTED = "not-started"
+    BAD_MANIFEST = "bad-manifest"
+    HAL_NOT_REGISTERED = "hal-not-registered"
+    HAL_AWAITED = "hal-awaited"
+    LOADER_GAVE_UP = "loader-gave-up"
+    NO_ENTRY_POINT = "no-entry-point"
+    CRASH = "crash"
     OTHER = "other"
 
     @property
     def is_failed_lookup(self) -> bool:
         """Whether the search for a library's name failed, as opposed to a check of a file that was found."""
         return self in (FailureKind.NOT_FOUND, FailureKind.NOT_ACCESSIBLE, FailureKind.NOT_PACKAGED)
+
+    @property
+    def is_from_the_system(self) -> bool:
+        """Whether init, SELinux, a service manager or a loader wrote the line, and not the linker or its caller."""
+        return self in _FROM_THE_SYSTEM
+
+
+_FROM_THE_SYSTEM = (
+    FailureKind.SELINUX_DENIAL, FailureKind.NOT_STARTED, FailureKind.BAD_MANIFEST, FailureKind.HAL_NOT_REGISTERED,
+    FailureKind.HAL_AWAITED, FailureKind.LOADER_GAVE_UP, FailureKind.NO_ENTRY_POINT,
+)  # fmt: skip
 
 
 class Subkind(StrEnum):
@@ -65,6 +87,21 @@ class Subkind(StrEnum):
     UNRESOLVED_IN_PREBUILT = "unresolved-in-prebuilt"
     WRONG_SONAME = "wrong-soname"
     UNALIGNED_PREBUILT = "unaligned-prebuilt"
+    BAD_FLAGS = "bad-flags"
+    ON_LOAD_FAILED = "on-load-failed"
+    BAD_JNI_VERSION = "bad-jni-version"
+    OTHER_CLASS_LOADER = "other-class-loader"
+    NO_JAVA_MEMBER = "no-java-member"
+    JNA_RESOURCE = "jna-resource"
+    NO_DOMAIN = "no-domain"
+    NO_PROGRAM = "no-program"
+    NOT_DECLARED = "not-declared"
+    NOT_IN_MANIFEST = "not-in-manifest"
+    """A client that only asks whether a HAL exists causes this line too."""
+    NAME_DENIED = "name-denied"
+    NO_MAPPER = "no-mapper"
+    NO_GPU_DRIVER = "no-gpu-driver"
+    NO_IMPLEMENTATION = "no-implementation"
     MENTION = "mention"
     """The line names a failure and has none of its details. It counts only if the log has no other failure."""
 
@@ -85,6 +122,34 @@ class ReplayVerdict(StrEnum):
         return self in (ReplayVerdict.REPRODUCED, ReplayVerdict.SIMILAR)
 
 
+class Denial(NamedTuple):
+    """An `avc: denied` line about a file."""
+
+    file: str
+    """A path or a bare name."""
+    permissions: str
+    domain: str
+    label: str
+    source: str
+    line: int
+
+
+class Sighting(NamedTuple):
+    """One of the places in a log at which a failure appears."""
+
+    pid: int | None
+    line: int
+
+
+@dataclass(frozen=True)
+class Consequence:
+    """A line that only follows from a failure, or repeats it in a wrapper's words."""
+
+    error: str
+    line: int
+    count: int
+
+
 @dataclass(frozen=True, slots=True)
 class LoggedFailure:
     """One failure, with its repeats. A field is None or empty if the log does not show it."""
@@ -99,7 +164,7 @@ class LoggedFailure:
     """The line on which it first appears."""
     count: int = 1
     name: str | None = None
-    """The library that was asked for, or the symbol."""
+    """The library that was asked for, the symbol, or the instance of a HAL."""
     path: str | None = None
     """The file that was refused."""
     needed_by: str | None = None
@@ -122,7 +187,20 @@ class LoggedFailure:
     """The first API level that uses this wording."""
     until_api: int | None = None
     """The last API level that uses this wording."""
+    consequences: tuple[Consequence, ...] = ()
     subkind: Subkind | None = field(default=None, repr=False)
+    fields: Mapping[str, str] = field(default_factory=dict, repr=False)
+    """All the fields of the wording, such as the first bytes of a file or its alignment."""
+    sightings: tuple[Sighting, ...] = field(default=(), repr=False)
+    """Where it appears. Of many places, the first few and the last are kept."""
+    denial: Denial | None = field(default=None, repr=False)
+    """The SELinux denial that the line reports, or that caused the failure."""
+    apks: tuple[str, ...] = field(default=(), repr=False)
+    """The APKs of the class loader."""
+    library_folders: tuple[str, ...] = field(default=(), repr=False)
+    """The folders that the class loader searches."""
+    nearby_path: str | None = field(default=None, repr=False)
+    """A file of a package manager or a root module that the process names on a line nearby."""
     pid: int | None = field(default=None, repr=False)
     tag: str | None = field(default=None, repr=False)
     chain: tuple[str, ...] = field(default=(), repr=False)
@@ -135,18 +213,6 @@ class LoggedFailure:
     """Whether the text may go on after the linker's message has ended."""
     is_cut: bool = field(default=False, repr=False)
     """Whether the start or the end of the message is missing."""
-
-
-class Denial(NamedTuple):
-    """An `avc: denied` line about a file."""
-
-    file: str
-    """A path or a bare name."""
-    permissions: str
-    domain: str
-    label: str
-    source: str
-    line: int
 
 
 class Log(NamedTuple):
@@ -174,6 +240,29 @@ def _assuming(failure: LoggedFailure, namespace: str | None, exe: str | None, bi
     return failure
 
 
+class Likelihood(StrEnum):
+    """How much speaks for a cause. Causes are listed in this order."""
+
+    CERTAIN = "certain"
+    """The log or the files show it."""
+    LIKELY = "likely"
+    """A path, a name or a number on the line points to it."""
+    USUAL = "usual"
+    """It is the commonest cause of such a line."""
+    POSSIBLE = "possible"
+
+
+@dataclass(frozen=True)
+class Suspect:
+    """A cause that a failure may have, with the cure for it."""
+
+    likelihood: Likelihood
+    cause: str
+    cure: str
+    fix: Fix | None = field(default=None, repr=False)
+    """A fix that was found on the model. It fits the files better than `cure` does."""
+
+
 @dataclass(frozen=True)
 class Diagnosis:
     """A logged failure, with what it means and what the model says about it."""
@@ -181,7 +270,9 @@ class Diagnosis:
     failure: LoggedFailure
     verdict: ReplayVerdict
     reading: tuple[str, ...]
-    """What the log alone shows. The first sentence is the meaning of the line."""
+    """The facts on the line. The first sentence is its meaning."""
+    suspects: tuple[Suspect, ...] = ()
+    """The causes with their cures, the likeliest first."""
     remarks: tuple[str, ...] = ()
     """What had to be chosen for the replay, or why there was no replay."""
     causes: tuple[str, ...] = ()

@@ -33,6 +33,11 @@ def is_platform_file(path: str) -> bool:
     return path.startswith(("/system/", "/system_ext/", "/apex/")) and not path.startswith("/system/vendor/")
 
 
+def is_in_a_partition(path: str) -> bool:
+    """Tell whether a path is in one of the device's read-only partitions, or in an APEX."""
+    return re.match(f"{_PARTITION}/", path) is not None
+
+
 def is_in_shared_storage(path: str) -> bool:
     """Tell whether a path is on the storage that all apps share."""
     return path.startswith(("/storage/", "/sdcard/", "/mnt/sdcard/"))

@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import re
 from bisect import bisect_left, bisect_right
-from collections.abc import Hashable, Iterable, Iterator
-from dataclasses import replace
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Generic, TypeVar
 
+from nsresolve.analysis.logs import tombstones
+from nsresolve.analysis.logs.denials import denial_in, denied_failure, is_about_a_file
 from nsresolve.analysis.logs.entries import LogEntry, entries_of
-from nsresolve.analysis.logs.model import Denial, FailureKind, Log, LoggedFailure, Subkind
+from nsresolve.analysis.logs.joining import Outline, by_importance, joined
+from nsresolve.analysis.logs.model import Denial, FailureKind, Log, LoggedFailure, Sighting, Subkind
 from nsresolve.analysis.logs.paths import arch_named, arches_in
 from nsresolve.analysis.logs.recognition import LIBRARY, failures_in
 from nsresolve.base.errors import InputError
@@ -25,7 +28,18 @@ _MAX_CLUES = 100_000  # of each kind; later ones are ignored
 _MAX_DENIALS_PER_FILE = 20
 _NEARBY = 30  # without a pid, lines that are further apart are not taken to be about the same process
 _SOURCE_LINES = 12
-_HAS_CLUE = re.compile(r"pid|PID|Start proc|avc: |ABI: |ingerprint|load: module|SoSource \d")
+_MAX_SIGHTINGS = 8
+_MAX_REFUSALS = 1000
+_MAX_OPEN_TOMBSTONES = 20
+_NEARBY_PATH = re.compile(r"/data/(?:data/[\w.]{1,200}/files/(?:usr|home)|adb/modules/[\w.-]{1,200})/")
+_REGISTERED = re.compile(r"Registered (\S+::I\S+)|Waiting for service '([^']+)' on '[^']*' successful")
+_GAVE_UP = re.compile(
+    r"Check failed: .*STATUS_OK|VINTF declaration error|(?:Failed to|Could not|Cannot) (?:register|add)"
+)
+_HAS_CLUE = re.compile(
+    r"pid: |PID: |has pid|' \(pid|Start proc|avc: |ABI: |d fingerprint|load: module|SoSource \d|Registered \S+::I"
+    rf"|' successful after|{_GAVE_UP.pattern}|{_NEARBY_PATH.pattern}|{tombstones.CLUE}"
+)
 _PROCESS_NAMES = (
     r"Process: (?P<name>[\w.:]{1,200}), PID: (?P<pid>\d{1,7})",
     r"Start proc (?P<pid>\d{1,7}):(?P<name>[\w.:]{1,200})/",
@@ -35,12 +49,10 @@ _PROCESS_NAMES = (
 )
 _ABI = re.compile(r"ABI: '(\w+)'")
 _FINGERPRINT = re.compile(r"Build fingerprint: '([^']{8,200})'")
-_DENIED = re.compile(r"avc: +denied +\{ ([\w ]{1,100}) \} for ")
-_AUDIT_FIELD = re.compile(r'\b(\w{1,12})="?([^\s"]+)')
 _UNNAMED = re.compile(r"\?|pid-\d+")
 _COMPLETED_BY_ECHOES = (
     "root", "asked_in", "process", "bits", "arch", "path", "ld_library_path", "search_paths", "permitted_paths",
-    "since_api", "until_api", "searched_arches",
+    "since_api", "until_api", "searched_arches", "apks", "library_folders", "nearby_path",
 )  # fmt: skip
 
 
@@ -72,40 +84,85 @@ class _Timeline(Generic[T]):
         return self.before(pid, line, float("inf")) or self.before(pid, line + 10 * _NEARBY, 10 * _NEARBY)
 
 
+@dataclass
+class _Repeated:
+    entry: LogEntry
+    failure: LoggedFailure
+    sightings: list[Sighting]
+    count: int = 0
+
+
 class _LogReader:
     """Reads one source into a Log."""
 
     def __init__(self, source: str, log: Log) -> None:
         self._source, self._log = source, log
-        self._names, self._modules = _Timeline[str](), _Timeline[str]()
+        self._names, self._modules, self._paths = _Timeline[str](), _Timeline[str](), _Timeline[str]()
         self._machines = _Timeline[tuple[int, str | None]]()
         self._searched = _Timeline[list[Arch]]()
         self._name_patterns = [re.compile(pattern) for pattern in _PROCESS_NAMES]
+        self._seen: list[tuple[LogEntry, LoggedFailure]] = []
+        self._repeated: dict[Hashable, _Repeated] = {}
+        self._tombstones: dict[int | None, tombstones.Tombstone] = {}
+        self._registered: dict[str, int] = {}
+        self._refusals: list[int] = []
 
-    def failures(self, chunks: Iterable[str]) -> Iterator[LoggedFailure]:
-        seen: list[tuple[LogEntry, LoggedFailure]] = []
-        for entry in entries_of(chunks):
-            if _HAS_CLUE.search(entry.text):
-                for number, line in enumerate(entry.text.split("\n"), entry.line):
-                    if _HAS_CLUE.search(line):
-                        self._note(entry.pid, number, line)
-            recognise = _failures_in_line if len(entry.text) < 1000 else failures_in
-            for failure in recognise(entry.text, entry.level == "W" and entry.tag == "linker"):
-                seen.append((entry._replace(text=""), failure))
-                if entry.pid is not None and failure.bits and not failure.bits_are_guessed and entry.tag != "DEBUG":
-                    self._machines.add(entry.pid, entry.line, (failure.bits, failure.arch))
-            if len(seen) > MAX_FAILURE_LINES:
-                raise InputError(
-                    f"{self._source}: more than {MAX_FAILURE_LINES:,} lines report a failure; give a part of the log"
-                )
-        return (self._in_context(entry, failure) for entry, failure in seen)
+    def failures(self, chunks: Iterable[str]) -> list[LoggedFailure]:
+        """Return each first cause once, in the order of the log."""
+        last_line = 0
+        for entry in entries_of(chunks, _matters):
+            last_line = entry.line + entry.text.rstrip().count("\n")
+            self._read(entry)
+        for pid in list(self._tombstones):
+            self._end_tombstone(pid)
+        found = _without_repeats(_with_echoes(self._in_context(entry, failure) for entry, failure in self._seen))
+        for each in self._repeated.values():
+            failure = self._in_context(each.entry, each.failure)
+            found.append(replace(failure, count=each.count, sightings=tuple(each.sightings)))
+        found.sort(key=lambda failure: failure.line)
+        return joined(found, Outline(last_line, self._registered, self._refusals))
 
-    def _note(self, pid: int | None, number: int, line: str) -> None:
+    def _read(self, entry: LogEntry) -> None:
+        if _HAS_CLUE.search(entry.text):
+            for number, line in enumerate(entry.text.split("\n"), entry.line):
+                if _HAS_CLUE.search(line):
+                    self._note(entry, number, line)
+        recognise = _failures_in_line if len(entry.text) < 1000 else failures_in
+        for failure in recognise(entry.text, entry.level == "W" and entry.tag == "linker"):
+            self._add(entry, failure)
+
+    def _add(self, entry: LogEntry, failure: LoggedFailure) -> None:
+        if failure.kind.is_from_the_system:
+            self._count(entry, failure)
+            return
+        if len(self._seen) == MAX_FAILURE_LINES:
+            raise InputError(
+                f"{self._source}: more than {MAX_FAILURE_LINES:,} lines report a failure; give a part of the log"
+            )
+        self._seen.append((entry._replace(text=""), failure))
+        if entry.pid is not None and failure.bits and not failure.bits_are_guessed and entry.tag != "DEBUG":
+            self._machines.add(entry.pid, entry.line, (failure.bits, failure.arch))
+
+    def _count(self, entry: LogEntry, failure: LoggedFailure) -> None:
+        """The system repeats a line each second, and in several wordings. Only the first is kept."""
+        key = failure.name if failure.kind is FailureKind.HAL_AWAITED else failure.message
+        if key not in self._repeated and len(self._repeated) < MAX_FAILURE_LINES:
+            self._repeated[key] = _Repeated(entry._replace(text=""), failure, [])
+        if repeated := self._repeated.get(key):
+            repeated.count += 1
+            repeated.sightings[_MAX_SIGHTINGS - 1 :] = [Sighting(entry.pid, entry.line + failure.line)]
+
+    def _note(self, entry: LogEntry, number: int, line: str) -> None:
+        pid = entry.pid
+        if "avc: " in line:
+            self._note_denial(entry._replace(line=number), line)
+            return
         for pattern in self._name_patterns:
             if match := pattern.search(line):
                 self._names.add(int(match["pid"]), number, match["name"])
                 if match[0].startswith(("pid:", "Process:")):  # a crash report, which another process may write
                     self._names.add(pid, number, match["name"])
+                return
         if (match := _ABI.search(line)) and (arch := arch_named(match[1])):
             self._machines.add(pid, number, (arch.bits, arch.name))
         if (match := _FINGERPRINT.search(line)) and len(self._log.fingerprints) < 10:
@@ -114,17 +171,38 @@ class _LogReader:
             self._modules.add(pid, number, match[1])
         if "SoSource " in line:
             self._searched.add(pid, number, list(dict.fromkeys(arches_in(line))))
-        if match := _DENIED.search(line):
-            self._note_denial(match[1], dict(_AUDIT_FIELD.findall(line[match.end() :][:2000])), number)
+        if match := _NEARBY_PATH.search(line):
+            self._paths.add(pid, number, match[0])
+        if (match := _REGISTERED.search(line)) and len(self._registered) < _MAX_CLUES:
+            self._registered[match[1] or match[2]] = number
+        if len(self._refusals) < _MAX_REFUSALS and _GAVE_UP.search(line):
+            self._refusals.append(number)
+        self._note_crash(pid, number, line)
 
-    def _note_denial(self, permissions: str, fields: dict[str, str], number: int) -> None:
-        file, denials = fields.get("path") or fields.get("name"), self._log.denials
-        if not file or fields.get("permissive") == "1" or fields.get("tclass", "file") not in ("file", "lnk_file"):
+    def _note_crash(self, pid: int | None, number: int, line: str) -> None:
+        if "*** ***" in line:
+            self._end_tombstone(pid)
+        if pid not in self._tombstones and tombstones.may_start(line):  # a pasted one often lacks its first lines
+            if len(self._tombstones) == _MAX_OPEN_TOMBSTONES:
+                self._end_tombstone(next(iter(self._tombstones)))
+            self._tombstones[pid] = tombstones.Tombstone(number)
+        if pid in self._tombstones:
+            self._tombstones[pid].read(line, number)
+
+    def _end_tombstone(self, pid: int | None) -> None:
+        tombstone = self._tombstones.pop(pid, None)
+        if tombstone and (failure := tombstone.failure()):
+            self._add(LogEntry(tombstone.line, "", pid, tag="DEBUG"), failure)
+
+    def _note_denial(self, entry: LogEntry, line: str) -> None:
+        found = denial_in(line, self._source, entry.line)
+        if found is None:
             return
-        if len(denials) < _MAX_CLUES and len(denials.setdefault(basename(file), [])) < _MAX_DENIALS_PER_FILE:
-            domain, label = ([*fields.get(key, "").split(":"), "?", "?", "?"][2] for key in ("scontext", "tcontext"))
-            if all(each[:4] != (file, permissions, domain, label) for each in denials[basename(file)]):
-                denials[basename(file)].append(Denial(file, permissions, domain, label, self._source, number))
+        denial, object_class = found
+        if failure := denied_failure(denial, object_class):
+            self._add(entry, failure)
+        if is_about_a_file(object_class) and len(self._log.denials) < _MAX_CLUES:
+            _keep_denial(self._log.denials.setdefault(basename(denial.file), []), denial)
 
     def _in_context(self, entry: LogEntry, failure: LoggedFailure) -> LoggedFailure:
         pid, line = entry.pid, entry.line + failure.line
@@ -135,15 +213,33 @@ class _LogReader:
             failure = replace(failure, bits=machine[0], arch=machine[1], bits_are_guessed=False)
         if failure.subkind is Subkind.SOLOADER:
             failure = _with_sources(failure, self._searched.after(pid, line, _SOURCE_LINES))
+        writer = self._names.around(pid, line) or column
         return replace(
             failure,
             source=self._source,
             line=line,
             pid=pid,
             tag=entry.tag,
-            process=failure.process or self._names.around(pid, line) or column,
+            process=failure.process or (writer if _is_about_its_writer(failure) else None),
             root=failure.root or self._modules.before(pid, line, 1),
+            nearby_path=self._paths.before(pid, line, _NEARBY),
+            sightings=(Sighting(pid, line),),
         )
+
+
+def _is_about_its_writer(failure: LoggedFailure) -> bool:
+    """init and the service managers write about other processes, and a client that waits is not the one at fault."""
+    about_others = (FailureKind.NOT_STARTED, FailureKind.HAL_AWAITED, FailureKind.BAD_MANIFEST)
+    return failure.kind not in about_others and failure.subkind not in (Subkind.NOT_IN_MANIFEST, Subkind.NAME_DENIED)
+
+
+def _keep_denial(kept: list[Denial], denial: Denial) -> None:
+    if len(kept) < _MAX_DENIALS_PER_FILE and all(each[:4] != denial[:4] for each in kept):
+        kept.append(denial)
+
+
+def _matters(text: str) -> bool:
+    return bool(_HAS_CLUE.search(text) or _failures_in_line(text, False))
 
 
 @lru_cache(maxsize=1000)
@@ -163,15 +259,22 @@ def _with_sources(failure: LoggedFailure, sources: list[list[Arch]]) -> LoggedFa
 def read_logs(texts: Iterable[tuple[str, str | Iterable[str]]]) -> Log:
     """Read each text, whole or in chunks. It comes with the name of its source."""
     log = Log([], {}, [])
-    merged: dict[Hashable, LoggedFailure] = {}
+    found = []
     for source, text in texts:
-        for failure in _with_echoes(_LogReader(source, log).failures([text] if isinstance(text, str) else text)):
-            place = None if failure.at_startup else (failure.root, failure.asked_in, failure.bits)
-            key = failure.message, failure.at_startup, failure.process, place
-            merged[key] = _merged(merged[key], failure) if key in merged else failure
-    detailed = [failure for failure in merged.values() if failure.subkind is not Subkind.MENTION]
-    log.failures.extend(detailed or merged.values())
+        found += _LogReader(source, log).failures([text] if isinstance(text, str) else text)
+    failures = _without_repeats(found)
+    detailed = [failure for failure in failures if failure.subkind is not Subkind.MENTION]
+    log.failures.extend(by_importance(detailed or failures))
     return log
+
+
+def _without_repeats(failures: Iterable[LoggedFailure]) -> list[LoggedFailure]:
+    merged: dict[Hashable, LoggedFailure] = {}
+    for failure in failures:
+        place = None if failure.at_startup else (failure.root, failure.asked_in, failure.bits)
+        key = failure.message, failure.at_startup, failure.process, place
+        merged[key] = _merged(merged[key], failure) if key in merged else failure
+    return list(merged.values())
 
 
 def _with_echoes(failures: Iterable[LoggedFailure]) -> list[LoggedFailure]:
@@ -217,6 +320,7 @@ def _merged(first: LoggedFailure, second: LoggedFailure) -> LoggedFailure:
     return replace(
         first,
         count=first.count + second.count,
+        sightings=(*first.sightings[: _MAX_SIGHTINGS - 1], *second.sightings[-1:]),
         error=max(first.error, second.error, key=len),
         bits_are_guessed=all(each.bits_are_guessed or not each.bits for each in (first, second)),
         **completed,

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from nsresolve.analysis.logs.model import FailureKind, LoggedFailure, Subkind
 from nsresolve.analysis.logs.paths import arch_named, arches_in, bits_in
 from nsresolve.analysis.logs.templates import Template, TemplateMatch, squeezed
-from nsresolve.analysis.logs.wordings import CAUSES, FRAGMENTS, FRAMES, MENTIONS, FrameKind, Wording
+from nsresolve.analysis.logs.wordings import CAUSES, FRAGMENTS, FRAMES, MENTIONS, SYSTEM_LINES, FrameKind, Wording
 from nsresolve.runtime.file_roles import has_library_name
 from nsresolve.runtime.process_setup import APP
 
@@ -21,14 +21,21 @@ LIBRARY = re.compile(r"(?<![\w@.+/~=!-])(?:module=|name=|path=)?([\w@.+/~=!-]{1,
 _WORTH_A_LOOK = re.compile(
     r"""\.so|LINK|Unsatisfied|dl[ocs]|symbol|ibrar|namespace|["']/|found|execut|reloc|DT_|ver[dn]|error: |DSO|ELF"""
     r"|instead|align|page size|e_machine|hash|RELRO|segment|_ABIS|shared obj|reference|find -l"
+    r"|VINTF|manifest|[Ww]ait|Trying|regist|mapper|OpenGL|passthrough|domain|exec|start|RIL_I|NoSuch|obtain|o load|Dll"
+    r"|JNI"
 )
 _OPENED_IN = re.compile(r" using (?:class loader |isolated )?ns ([\w-]+)")
 _WARNING = re.compile(r"Warning: |WARNING: linker: ")
+_APK = re.compile(r'zip file "?([^"\s\]]{1,500}\.apk)')
+_LIBRARY_FOLDERS = re.compile(r"nativeLibraryDirectories=\[([^\]]*)")
+_SERVICE = re.compile(r"service '([^' ]{1,200})'|ctl\.\w+ for '([^' ]{1,200})'")
+_ONLY_A_WARNING = re.compile(r"This will throw on a future|' successful after waiting")
 _JNI_NAME = re.compile(r"\(tried (\w+) and ")
 _MACHINES = {"EM_AARCH64": "arm64", "EM_ARM": "arm", "EM_386": "x86", "EM_X86_64": "x86_64", "EM_RISCV": "riscv64"}
 _NAMED_BY_REST = (Subkind.UNDEFINED_SYMBOL, Subkind.DUPLICATE_SYMBOL, Subkind.NO_INPUT_LIBRARY)
 _UNRECOGNISED = Wording(Template("{rest}"))
 _MAX_LEAD = 1000
+_MAX_CLASS_LOADER = 8000
 
 
 class _Part(NamedTuple):
@@ -50,9 +57,25 @@ def failures_in(text: str, is_linker_warning: bool = False) -> Iterator[LoggedFa
         lead = text[max(done, start - _MAX_LEAD) : start].rpartition("\n")[2]
         done = last.match.end
         frames, cause = (group, _unrecognised(text, done)) if last.wording.frame else (group[:-1], last)
+        if not frames and _ONLY_A_WARNING.search(text[done : done + 200].partition("\n")[0]):
+            continue
         if frames or _stands_alone(cause, is_linker_warning or _WARNING.search(lead) is not None):
             gaps = (text[one.match.end : other.match.start][-_MAX_LEAD:] for one, other in pairwise(group))
-            yield _failure(frames, cause, " ".join([lead, *gaps]), line)
+            failure = _failure(frames, cause, " ".join([lead, *gaps]), line)
+            if failure.kind is FailureKind.NOT_PACKAGED:
+                failure = _with_class_loader(failure, text[max(done - _MAX_CLASS_LOADER, 0) : done])
+            yield failure
+
+
+def _with_class_loader(failure: LoggedFailure, text: str) -> LoggedFailure:
+    """Add the APKs and the folders with which the class loader describes itself."""
+    loader = text.rpartition("DexPathList")[2].replace("\n", "")
+    listed = _LIBRARY_FOLDERS.search(loader)
+    folders = tuple(filter(None, map(str.strip, listed[1].split(",")))) if listed else ()
+    failure = replace(failure, apks=tuple(_APK.findall(loader)), library_folders=folders)
+    if arches := arches_in(" ".join(folders)):
+        return replace(failure, bits=arches[0].bits, arch=arches[0].name, bits_are_guessed=False)
+    return failure
 
 
 def _parts(text: str) -> list[_Part]:
@@ -60,16 +83,21 @@ def _parts(text: str) -> list[_Part]:
     dense = squeezed(text)
     taken = bytearray(len(text))
     parts = []
-    for wordings in ((*FRAMES, *CAUSES), FRAGMENTS, MENTIONS):
+    for wordings in ((*FRAMES, *CAUSES, *SYSTEM_LINES), FRAGMENTS, MENTIONS):
         present = (wording for wording in wordings if wording.template.anchor in dense)
         found = [_Part(each, match, wordings is FRAGMENTS) for each in present for match in each.template.find(text)]
-        for part in sorted(found, key=_precedence):
+        for part in sorted(filter(_is_plausible, found), key=_precedence):
             start, end = part.match.start, part.match.end
             if taken.find(1, start, end) < 0:
                 taken[start:end] = b"\1" * (end - start)
                 parts.append(part)
     parts.sort(key=_precedence)
     return parts[:1] + [part for before, part in pairwise(parts) if not _is_rest_of(before, part, text)]
+
+
+def _is_plausible(part: _Part) -> bool:
+    """Without its quotes, a name can be a piece of anyone's sentence. A library's name is never in brackets."""
+    return not (part.match.lost_quotes and part.match.fields.get("name", "").startswith(("(", "[")))
 
 
 def _is_rest_of(before: _Part, part: _Part, text: str) -> bool:
@@ -120,6 +148,8 @@ def _stands_alone(cause: _Part, is_warning: bool) -> bool:
         return False
     if "machine" in match.fields and match.fields["machine"] not in _MACHINES and cause.is_fragment:
         return False
+    if wording.kind.is_from_the_system:
+        return True
     names_a_library = any(has_library_name(value) for value in match.fields.values())
     return not match.lost_quotes or names_a_library or wording.kind is FailureKind.MISSING_SYMBOL
 
@@ -139,7 +169,7 @@ def _failure(frames: Sequence[_Part], cause: _Part, lead: str, line: int) -> Log
         "",
         line,
         name=_name(cause),
-        path=fields.get("path"),
+        path=fields.get("path", "").rstrip(".") or None,
         needed_by=None if needed_by == "(unknown)" else needed_by,
         namespace=fields.get("namespace", "").strip("()") or None,
         process=fields.get("exe"),
@@ -148,11 +178,16 @@ def _failure(frames: Sequence[_Part], cause: _Part, lead: str, line: int) -> Log
         search_paths=tuple(filter(None, fields.get("search", "").split(":"))),
         permitted_paths=tuple(filter(None, fields.get("permitted", "").split(":"))),
         subkind=wording.subkind,
+        fields=fields,
         is_open_ended=wording.template.is_open_ended,
         is_cut=cause.is_fragment or "cut_by" in fields,
     )
     if wording.kind is FailureKind.BUILD:
         return replace(failure, path=_last_library(lead))
+    if wording.kind.is_from_the_system:
+        service = _SERVICE.search(lead)
+        process = (service[1] or service[2]) if service else fields.get("service")
+        return replace(failure, root=fields.get("root"), process=process, bits=bits_in(fields.get("root", "")))
     failure = _with_releases(_with_frames(failure, frames, lead), frames, cause)
     return _with_architecture(failure, fields, lead)
 
@@ -189,7 +224,7 @@ def _class_loader(failure: LoggedFailure, frames: set[FrameKind | None], lead: s
     if opened_in := _OPENED_IN.search(lead):
         return opened_in[1]
     is_from_java = frames & {FrameKind.JAVA, FrameKind.SOLOADER} or failure.kind is FailureKind.NOT_PACKAGED
-    return APP if is_from_java else None
+    return APP if is_from_java or failure.kind is FailureKind.WRITABLE_FILE else None
 
 
 def _with_releases(failure: LoggedFailure, frames: Sequence[_Part], cause: _Part) -> LoggedFailure:
@@ -239,6 +274,10 @@ def _message(cause: _Part) -> str:
 
 def _name(cause: _Part) -> str | None:
     wording, fields = cause.wording, cause.match.fields
+    if "hal" in fields:
+        return fields["hal"].removeprefix("aidl/")
+    if wording.kind is FailureKind.NO_ENTRY_POINT:
+        return fields.get("name", "RIL_Init")
     if "stem" in fields:
         return f"lib{fields['stem']}.so"
     if wording.kind is FailureKind.NO_JNI_METHOD:

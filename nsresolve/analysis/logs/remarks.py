@@ -5,10 +5,8 @@ from __future__ import annotations
 import shlex
 from collections.abc import Iterator
 
-from nsresolve.analysis.logs.advice import circumstances_of
 from nsresolve.analysis.logs.candidates import CandidateLoads
 from nsresolve.analysis.logs.comparison import Comparison
-from nsresolve.analysis.logs.library_causes import library_causes
 from nsresolve.analysis.logs.logged_files import LoggedFiles
 from nsresolve.analysis.logs.model import FailureKind, LoggedFailure, ReplayVerdict
 from nsresolve.analysis.logs.paths import belongs_to_app, is_packaged
@@ -16,7 +14,6 @@ from nsresolve.analysis.question import LoadStatus, Question, run
 from nsresolve.base.errors import Error
 from nsresolve.config.model import DEFAULT
 from nsresolve.linker import Image, basename
-from nsresolve.runtime.library_index import copies_of
 from nsresolve.runtime.process_setup import APP
 
 _MAX_ALTERNATIVES = 3
@@ -78,19 +75,15 @@ def replay_remarks(image: Image, failure: LoggedFailure, best: Comparison, tried
     if substitute := _substitute(failure, best.question):
         yield substitute
     others = [each for each in tried if each is not best and each.is_telling]
-    if others:
+    if others and failure.kind is not FailureKind.CRASH:
         yield from _guess(best, others)
-    if best.verdict.agrees:
-        yield from circumstances_of(failure)
-        if best.question.namespace == APP and not copies_of(image, failure.name or ""):
-            yield from library_causes(failure)  # the image adds nothing to what the name suggests
-        if not others and (remark := _other_namespace(image, failure, best)):
-            yield remark
+    elif best.verdict.agrees and (remark := _other_namespace(image, failure, best)):
+        yield remark
 
 
 def _substitute(failure: LoggedFailure, question: Question) -> str | None:
     """Say so if another library was opened than on the device."""
-    if failure.at_startup:
+    if failure.at_startup or question.runtime_load:
         return None
     named = (failure.root, failure.needed_by)
     own = next((path for path in named if is_packaged(path)), None)
@@ -106,7 +99,7 @@ def _substitute(failure: LoggedFailure, question: Question) -> str | None:
 
 def _guess(best: Comparison, others: list[Comparison]) -> Iterator[str]:
     how = "the likeliest one that fails in this way" if best.verdict.agrees else "the likeliest one"
-    yield f"A guess: {len(others) + 1} processes or namespaces fit the log, and this is {how}."
+    yield f"The log fits {len(others) + 1} loads that differ in bitness, program or namespace. This is {how}."
     loads = best.verdict is ReplayVerdict.LOADS
     if contrary := [each for each in others if (each.verdict is ReplayVerdict.LOADS) != loads]:
         listed = "; ".join(shlex.join(each.question.arguments()[1:]) for each in contrary[:_MAX_ALTERNATIVES])
@@ -122,7 +115,7 @@ def _other_namespace(image: Image, failure: LoggedFailure, best: Comparison) -> 
     for name in (DEFAULT, "sphal"):
         if name != load.namespace.name and name in load.request.state.setup.rules:
             try:
-                elsewhere = run(image, question._replace(namespace=name, caller=None))
+                elsewhere = run(image, question._replace(namespace=name, caller=None, runtime_load=None))
             except Error:
                 continue
             if elsewhere.status is LoadStatus.OK:

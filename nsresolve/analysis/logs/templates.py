@@ -16,7 +16,9 @@ _NAMESPACES = (
     "system", "vendor", "product", "vndk_product", "vndk",
 )  # fmt: skip
 _SPACE = r"\s+(?!\s)"  # it takes the whole run, which leaves nothing to backtrack over
+_NUMBERS = ("n", "alignment", "size", "magic", "flags", "found_number")
 _SPECIAL_FIELDS = {
+    "hal": r"((?:aidl/)?[\w.]{1,200}(?:@\d+\.\d+::|\.)I\w{1,100}(?:/[\w/-]{1,100}(?:\.[\w-]{1,50}){0,9})?)",
     "rest": r"([^\n]{0,800})",
     "words": r"([^\n]{1,800}?)",
     "ld": r"(?<![\w.])((?:ld\.lld|lld|ld\.gold|ld\.bfd|ld)(?:-\d+)?(?:\.exe)?)",
@@ -47,6 +49,8 @@ def _literal(text: str) -> str:
 
 def _field(quote: str, name: str, is_last: bool) -> str:
     word = r"""[^\s"']{1,800}""" if is_last else r"""[^ "']{1,800}?"""
+    if quote and name == "hal":
+        return f"({quote}{_SPECIAL_FIELDS[name][1:-1]}{quote})"
     if quote:
         bare = r"""(?<![^\s=(])[^\s"']{1,800}""" + ("" if is_last else "?")
         return rf"""("[^"]{{0,4000}}"|'[^'\s]{{1,800}}'|{bare})\n?"""
@@ -55,7 +59,7 @@ def _field(quote: str, name: str, is_last: bool) -> str:
     if name == "namespace":
         known = "|".join(_literal(each).removesuffix(r"\n?") for each in _NAMESPACES)
         return rf"((?:{known})(?![\w-])|\(\w+\)|[\w-]+)"
-    if name == "n":
+    if name in _NUMBERS:
         return r"([\da-fx-]{1,20})" if is_last else r"([\da-fx\n-]{1,20}?)"
     return rf"({word})"
 

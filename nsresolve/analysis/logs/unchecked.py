@@ -6,6 +6,7 @@ from nsresolve.analysis.logs.comparison import Comparison, has_no_cause
 from nsresolve.analysis.logs.logged_files import LoggedFiles
 from nsresolve.analysis.logs.model import FailureKind, LoggedFailure
 from nsresolve.analysis.logs.paths import is_packaged
+from nsresolve.analysis.question import Question
 from nsresolve.linker import Image, SharedObject, basename
 from nsresolve.runtime.file_roles import is_vendor_file
 from nsresolve.runtime.process_setup import APP
@@ -21,6 +22,10 @@ def unchecked_reason(image: Image, failure: LoggedFailure, files: LoggedFiles, s
         )
     if failure.kind is FailureKind.OTHER and not has_no_cause(failure):
         return f"{success.question.name} loads on the model, which does not check what this line reports."
+    if failure.kind is FailureKind.NOT_MAPPED:
+        return f"{success.question.name} loads on the model. On the device, its label or the domain may differ."
+    if failure.kind is FailureKind.CRASH:
+        return f"The layout of {basename(success.question.name)} is sound, so its own code is the likelier cause."
     if failure.kind is FailureKind.PAGE_SIZE and not request.state.behaviour.checks_page_alignment:
         return f"The linker of {image.device.release.title} does not make this check. Use a newer image or --api."
     if failure.kind is FailureKind.MISSING_SYMBOL:
@@ -34,7 +39,19 @@ def unchecked_reason(image: Image, failure: LoggedFailure, files: LoggedFiles, s
             f"{found.path} is public, so it loads in an app that declares it. From target SDK 31, the manifest needs "
             f'<uses-native-library android:name="{wanted}" android:required="false"/>. Check the app with --app APK.'
         )
+    if _is_an_unknown_process(failure, success.question):
+        return (
+            f"The log does not name the process, and none in the image is known to open {success.question.name}. It "
+            f"loads in {success.load.namespace.name} of {success.load.process}. Name the process with --exe, --ns or "
+            "--app."
+        )
     return None
+
+
+def _is_an_unknown_process(failure: LoggedFailure, question: Question) -> bool:
+    """Nearly every library is "not found" from somewhere, so a load at its home says nothing about a bare line."""
+    from_the_log = failure.namespace or failure.asked_in or failure.root or failure.needed_by or failure.at_startup
+    return failure.kind.is_failed_lookup and not (from_the_log or question.exe or question.app or question.runtime_load)
 
 
 def _unchecked_symbol(failure: LoggedFailure, objects: list[SharedObject]) -> str | None:

@@ -1,8 +1,8 @@
 """What the linker and its callers write when a load fails, in every release.
 
 Fields: `name` is the library asked for or the symbol, `path` the file refused, `by` the file that needs it, `root` the
-library that was opened, `n` a number, `rest` the remainder of the line, and `words` any text on it. `recognition.py`
-reads a few more, and the others only have to be present.
+library that was opened, `hal` an instance of a HAL, `n` a number, `rest` the remainder of the line, and `words` any
+text on it. `recognition.py` and the rules for causes read a few more, and the others only have to be present.
 """
 
 from __future__ import annotations
@@ -97,13 +97,13 @@ CAUSES = (
     ),
     *_causes(
         FailureKind.PAGE_SIZE,
-        '"{path}" program alignment ({n}) cannot be smaller than system page size ({page_size})',
+        '"{path}" program alignment ({alignment}) cannot be smaller than system page size ({page_size})',
         since=35,
     ),
     *_causes(FailureKind.PAGE_SIZE, '"{path}" failed to setup 16KiB App Compat', since=35),
     *_causes(FailureKind.WRONG_ABI, '"{path}" is {n}-bit instead of {bits}-bit', since=21),
     *_causes(FailureKind.WRONG_ABI, '"{path}" is for {found} ({n}) instead of {machine} ({n})', since=29),
-    *_causes(FailureKind.WRONG_ABI, '"{path}" has unexpected e_machine: {n}', until=26),
+    *_causes(FailureKind.WRONG_ABI, '"{path}" has unexpected e_machine: {found_number}', until=26),
     *_causes(FailureKind.WRONG_ABI, '"{path}" has unexpected e_machine: {n} ({found})', since=27, until=28),
     *_causes(FailureKind.WRONG_ABI, '"{path}" not 32-bit: {n}', until=20),
     *_causes(FailureKind.TEXT_RELOCATIONS, '"{path}" has text relocations'),
@@ -111,12 +111,13 @@ CAUSES = (
     *_causes(FailureKind.TEXT_RELOCATIONS, "{path}: has text relocations", since=23, until=25),
     *_causes(FailureKind.TEXT_RELOCATIONS, 'text relocations (DT_TEXTREL) found in 64-bit ELF file "{path}"', until=25),
     *_causes(FailureKind.NOT_ELF, '"{path}" has bad ELF magic', until=28),
-    *_causes(FailureKind.NOT_ELF, '"{path}" has bad ELF magic: {n}', since=29),
+    *_causes(FailureKind.NOT_ELF, '"{path}" has bad ELF magic: {magic}', since=29),
     *_causes(
         FailureKind.NOT_ELF,
         '"{path}" is too small to be an ELF executable',
-        '"{path}" is too small to be an ELF executable: only found {n} bytes',
+        '"{path}" is too small to be an ELF executable: only found {size} bytes',
         'can\'t read file "{path}": {rest}',
+        'file offset for the library "{path}" >= file size: {n} >= {size}',
         'file offset for the library "{path}" {rest}',
         'invalid ELF file "{path}" load segment{rest}',
     ),
@@ -213,21 +214,56 @@ CAUSES = (
         "android_link_namespaces failed: {rest}",
         "android_link_namespaces_all_libs failed: {rest}",
         "android_init_anonymous_namespace failed: {rest}",
-        "invalid flags to dlopen: {n}",
     ),
+    *_causes(FailureKind.BAD_CALL, "invalid flags to dlopen: {flags}", subkind=Subkind.BAD_FLAGS),
     *_causes(FailureKind.NOT_PACKAGED, ']] couldn\'t find "{name}"', since=21),
     *_causes(FailureKind.NOT_PACKAGED, "Couldn't load {stem}: findLibrary returned null", until=20),
     *_causes(FailureKind.NOT_PACKAGED, "Couldn't load {stem} from loader {rest}", until=20),
     *_causes(FailureKind.NOT_PACKAGED, "Library {stem} not found; tried {rest}"),
     *_causes(FailureKind.NOT_PACKAGED, "couldn't find DSO to load: {name}", subkind=Subkind.SOLOADER),
+    *_causes(FailureKind.NOT_PACKAGED, "Could not find '{name}'. Looked for: [{words}], but only found: [{rest}"),
+    *_causes(FailureKind.WRITABLE_FILE, "Attempt to load writable file: {path}"),
+    *_causes(FailureKind.WRAPPER, "Native library ({name}) not found in resource path", subkind=Subkind.JNA_RESOURCE),
+    *_causes(
+        FailureKind.WRAPPER,
+        "Unable to load library '{name}'",
+        "Unable to load DLL '{name}'",
+        "Unable to load dynamic library '{name}'",
+        "Unable to load shared library '{name}'",
+        "Failed to load dynamic library '{name}'",
+        "Failed to load 'lib{stem}.so'",
+        "DllNotFoundException: {name}",
+        "no {stem} in java.library.path",
+    ),
     *_causes(FailureKind.NO_JNI_METHOD, "No implementation found for {type} {rest}", since=21),
     *_causes(FailureKind.NO_JNI_METHOD, "Native method not found: {rest}", until=20),
     *_causes(
         FailureKind.JNI_REFUSAL,
         'JNI_ERR returned from JNI_OnLoad in "{path}"',
-        'Bad JNI version returned from JNI_OnLoad in "{path}"',
         'JNI_OnLoad failed on a previous attempt to load "{path}"',
+        subkind=Subkind.ON_LOAD_FAILED,
+    ),
+    *_causes(
+        FailureKind.JNI_REFUSAL,
+        'Bad JNI version returned from JNI_OnLoad in "{path}"',
+        'Bad JNI version returned from JNI_OnLoad in "{path}": {version}',
+        subkind=Subkind.BAD_JNI_VERSION,
+    ),
+    *_causes(
+        FailureKind.JNI_REFUSAL,
         'Shared library "{path}" already opened by ClassLoader',
+        subkind=Subkind.OTHER_CLASS_LOADER,
+    ),
+    *_causes(
+        FailureKind.JNI_REFUSAL,
+        "Failed to register native method {member} in {path}",
+        'NoSuchMethodError: no static or non-static method "{member}"',
+        'NoSuchMethodError: no non-static method "{member}"',
+        'NoSuchMethodError: no static method "{member}"',
+        'NoSuchFieldError: no "{type}" field "{field}" in class "{member}"',
+        'pending exception java.lang.ClassNotFoundException: Didn\'t find class "{member}"',
+        "Can't obtain {words} class {member}",
+        subkind=Subkind.NO_JAVA_MEMBER,
     ),
     *_causes(FailureKind.NOT_INSTALLED, "INSTALL_FAILED_NO_MATCHING_ABIS{rest}", subkind=Subkind.NO_MATCHING_ABI),
     *_causes(FailureKind.NOT_INSTALLED, "Failed to extract native libraries{rest}"),
@@ -266,6 +302,65 @@ CAUSES = (
 )
 """If several match at the same place, the longest counts, and then the first."""
 
+_REFUSED_HAL, _AWAITED_HAL = FailureKind.HAL_NOT_REGISTERED, FailureKind.HAL_AWAITED
+SYSTEM_LINES = (
+    *_causes(
+        FailureKind.NOT_STARTED,
+        'File {path}(labeled "{label}") has incorrect label or no domain transition',
+        'File {path} (labeled "{label}") has incorrect label or no domain transition',
+        "Service {service} does not have a SELinux domain defined",
+        subkind=Subkind.NO_DOMAIN,
+    ),
+    *_causes(FailureKind.NOT_STARTED, "cannot execv('{path}'){rest}", "cannot execve('{path}'){rest}"),
+    *_causes(FailureKind.NOT_STARTED, "Cannot find '{path}': No such file", subkind=Subkind.NO_PROGRAM),
+    *_causes(FailureKind.BAD_MANIFEST, "VINTF parse error: {rest}"),
+    *_causes(
+        _REFUSED_HAL, "Service {hal} must be in VINTF manifest in order to register/get", subkind=Subkind.NOT_DECLARED
+    ),
+    *_causes(
+        _REFUSED_HAL,
+        "Cannot find entry {hal} in either framework or device VINTF manifest",
+        "Cannot find entry {hal} in either framework or device manifest",
+        "Could not find {hal} in the VINTF manifest",
+        subkind=Subkind.NOT_IN_MANIFEST,
+    ),
+    *_causes(_REFUSED_HAL, "Could not register service {hal} ({n})"),
+    *_causes(
+        _AWAITED_HAL,
+        "Waited one second for {hal}",
+        "getService: Trying again for {hal}",
+        "Waiting for service '{hal}' on",
+        "Service {hal} didn't start",
+        "Since {hal} is not registered, trying to start it as a lazy HAL",
+        "Since '{hal}' could not be found, trying to start it as a lazy AIDL service",
+        "Since '{hal}' could not be found trying to start it as a lazy AIDL service",
+        "Could not find '{hal}' for ctl.interface_start",
+    ),
+    *_causes(
+        FailureKind.LOADER_GAVE_UP,
+        "gralloc-mapper is missing",
+        "gralloc-mapper must be in passthrough mode",
+        "Failed to load mapper.{suffix}.so",
+        subkind=Subkind.NO_MAPPER,
+    ),
+    *_causes(FailureKind.LOADER_GAVE_UP, "couldn't find an OpenGL ES implementation", subkind=Subkind.NO_GPU_DRIVER),
+    *_causes(
+        FailureKind.LOADER_GAVE_UP,
+        "Could not get passthrough implementation for {hal}",
+        subkind=Subkind.NO_IMPLEMENTATION,
+    ),
+    *_causes(
+        FailureKind.NO_ENTRY_POINT,
+        "load: couldn't find symbol {name}",
+        "Passthrough lookup opened {root} but could not find symbol {name}: {rest}",
+        "Passthrough lookup opened {root} but could not find symbol {name}",
+        "RIL_Init not defined or exported in {root}",
+        "loadLibrary() could not find symbol {name}",
+        "failed not find symbol '{name}' in {root}: {rest}",
+    ),
+)
+"""What init, the service managers and the loaders write when they give up. SELinux's lines are in `denials.py`."""
+
 FRAGMENTS = (
     *_causes(
         FailureKind.MISSING_SYMBOL,
@@ -299,14 +394,16 @@ FRAGMENTS = (
     *_causes(FailureKind.MISSING_VERSION, "from verneed[{n}] in DT_NEEDED list"),
     *_causes(
         FailureKind.PAGE_SIZE,
-        "program alignment ({n}) cannot be smaller than system page size ({page_size})",
+        "program alignment ({alignment}) cannot be smaller than system page size ({page_size})",
         "cannot be smaller than system page size ({page_size})",
-        "program alignment ({n})",
+        "program alignment ({alignment})",
     ),
     *_causes(FailureKind.WRONG_ABI, "is {n}-bit instead of {bits}-bit", "instead of {machine} ({n})"),
     *_causes(FailureKind.WRONG_ABI, "has unexpected e_machine"),
     *_causes(FailureKind.TEXT_RELOCATIONS, '" has text relocations'),
-    *_causes(FailureKind.NOT_ELF, "has bad ELF magic", "too small to be an ELF executable"),
+    *_causes(
+        FailureKind.NOT_ELF, "has bad ELF magic", "has bad ELF magic: {magic}", "too small to be an ELF executable"
+    ),
     *_causes(FailureKind.NOT_PIE, _NOT_PIE, "only position independent executables"),
     *_causes(
         FailureKind.REJECTED_ELF,

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 from fixtures.conformance import check
 from nsresolve.analysis.logs.advice import reading_of, releases_of
+from nsresolve.analysis.logs.causes.table import suspects_of
 from nsresolve.analysis.logs.reading import read_logs
 from nsresolve.analysis.logs.sources import read_log
 from nsresolve.base.errors import InputError
@@ -165,7 +166,7 @@ def test_wordings(line, expected):
     log = read_logs([("log", line)])
     (failure,) = log.failures
     assert {key: getattr(failure, key) for key in expected} == expected
-    assert next(reading_of(failure, log)).endswith(".")
+    assert next(reading_of(failure)).endswith(".") and suspects_of(failure)
 
 
 def test_the_wording_tells_the_release():
@@ -250,7 +251,7 @@ def test_what_is_no_log_is_refused(data):
 def test_any_text_is_read(words):
     log = read_logs([("log", " ".join([*words, "\n", ERROR]))])
     assert log.failures
-    assert all(list(reading_of(failure, log)) for failure in log.failures)
+    assert all(list(reading_of(failure)) and suspects_of(failure) for failure in log.failures)
 
 
 APP_LIB = "/data/app/~~a==/com.example-b==/lib/x86_64/liba.so"
