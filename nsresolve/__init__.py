@@ -29,6 +29,16 @@ if TYPE_CHECKING:
     from nsresolve.analysis.gate.diff import DiffResult, Move, diff
     from nsresolve.analysis.gate.policy import review, write_baseline
     from nsresolve.analysis.gate.review import Review
+    from nsresolve.analysis.logs.explaining import explain
+    from nsresolve.analysis.logs.model import (
+        Consequence,
+        Diagnosis,
+        FailureKind,
+        Likelihood,
+        LoggedFailure,
+        ReplayVerdict,
+        Suspect,
+    )
     from nsresolve.analysis.public import audit, bare_process
     from nsresolve.analysis.question import LoadStatus
     from nsresolve.analysis.search.mentions import Mention
@@ -72,11 +82,14 @@ __all__ = [
     "Change",
     "ChangeKind",
     "CheckedPackage",
+    "Consequence",
+    "Diagnosis",
     "DiffResult",
     "DirectUser",
     "Error",
     "Explanation",
     "Export",
+    "FailureKind",
     "Finding",
     "Fix",
     "FixResult",
@@ -84,9 +97,11 @@ __all__ = [
     "InputError",
     "Inspection",
     "Landing",
+    "Likelihood",
     "LinkError",
     "LoadStatus",
     "LoadStep",
+    "LoggedFailure",
     "LookupKey",
     "MatrixCell",
     "Mention",
@@ -99,6 +114,7 @@ __all__ = [
     "Process",
     "Provider",
     "Providers",
+    "ReplayVerdict",
     "Review",
     "Root",
     "RootKind",
@@ -108,6 +124,7 @@ __all__ = [
     "SharedObject",
     "Step",
     "StepStatus",
+    "Suspect",
     "SymbolFacts",
     "TransitiveUser",
     "UnknownError",
@@ -121,6 +138,7 @@ __all__ = [
     "boot",
     "check",
     "diff",
+    "explain",
     "fix",
     "inspect",
     "open_device",
@@ -167,6 +185,16 @@ _HOMES = {
     "analysis.search.who_needs": ("DirectUser", "Opener", "TransitiveUser", "Use", "Users", "who_needs"),
     "analysis.search.who_provides": ("Export", "Provider", "Providers", "who_provides"),
     "analysis.search.mentions": ("Mention",),
+    "analysis.logs.explaining": ("explain",),
+    "analysis.logs.model": (
+        "Consequence",
+        "Diagnosis",
+        "FailureKind",
+        "Likelihood",
+        "LoggedFailure",
+        "ReplayVerdict",
+        "Suspect",
+    ),
     "analysis.question": ("LoadStatus",),
     "analysis.why.explain": ("why",),
     "analysis.why.explanation": ("Attempt", "AttemptKind", "Explanation", "OpenedBy", "Problem", "Step", "StepStatus"),
