@@ -51,14 +51,21 @@ def users_page(users: Users, everything: bool = False) -> Page:
     """List the users of a library. Without `everything`, long lists are shortened."""
     page = Page()
     page.line(Span(_users_summary(users), "bold"))
-    if not users.copy:
+    gets_the_only_copy = len(users.copies) == 1 and any(use.path for user in users.direct for use in user.uses)
+    if not users.copy and not gets_the_only_copy:
         page.line(Span(f"copies: {abridged(users.copies, 8) or 'none in the image'}", "dim"))
     most_rows, most_openers = (None, None) if everything else (_MAX_ROWS, _MAX_OPENERS)
     callers = {opener.caller for opener in users.loads}
     mentions = [mention for mention in users.mentions if mention.path not in callers]
 
     _openers(page, "Opened at run time", users.loads, most_openers)
-    _section(page, "Needed directly", [(user.path, _uses(user)) for user in users.direct], most_rows)
+    if most_rows and len(users.direct) > most_rows:
+        _section(
+            page, "Needed directly, by the copy that each file gets (--all lists the files)", _by_copy(users), None
+        )
+        most_rows, most_openers = _MAX_OPENERS, _MAX_NEAR_ROWS
+    else:
+        _section(page, "Needed directly", [(user.path, _uses(user)) for user in users.direct], most_rows)
     ways: list[Row] = [(user.path, Span(f"through {_way(user.way)}", "dim")) for user in users.transitive]
     _section(page, "Needed through other libraries", ways, most_rows)
     _openers(page, "Needed by a library that is opened at run time", users.transitive_loads, most_openers)
@@ -69,10 +76,23 @@ def users_page(users: Users, everything: bool = False) -> Page:
     return page
 
 
+def _by_copy(users: Users) -> list[Row]:
+    """Count the users of each copy. The first rows of a long list would all be from one folder."""
+    names: dict[str, list[str]] = {}
+    for user in users.direct:
+        for copy in {use.path or "does not load" for use in user.uses if use.path or use.namespace} or {
+            "is not loaded"
+        }:
+            names.setdefault(copy, []).append(basename(user.path))
+    largest_first = sorted(names.items(), key=lambda item: (-len(item[1]), item[0]))
+    return [(copy, Span(abridged(files, 2), "dim")) for copy, files in largest_first]
+
+
 def _users_summary(users: Users) -> str:
     subject, parts = users.copy or users.name, []
     if users.direct:
-        parts.append(f"needed by {plural(len(users.direct), 'file')} directly and {len(users.transitive):,} indirectly")
+        indirectly = f" directly and {len(users.transitive):,} indirectly" if users.transitive else ""
+        parts.append(f"needed by {plural(len(users.direct), 'file')}{indirectly}")
     if users.loads:
         verb = "opened" if any(not opener.guess for opener in users.loads) else "possibly opened"
         parts.append(f"{verb} by {plural(len(users.loads), 'run-time load')}")
