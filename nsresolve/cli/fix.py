@@ -152,14 +152,14 @@ def _fix_one(run: _Run, result: FixResult, pick: int | None) -> int:
 
 
 def _fix_all(run: _Run, only: list[str], is_long: bool) -> int:
-    from nsresolve.analysis.fixes.changes.donor import Donor
+    from nsresolve.analysis.fixes.changes.donor import donor_for
     from nsresolve.analysis.fixes.fix_all import FixAll, GoalStatus
     from nsresolve.cli.progress import progress_bar
     from nsresolve.report.fix_all_text import fix_all_page
     from nsresolve.report.fix_json import fix_all_document
 
     with progress_bar() as progress:
-        work = FixAll(run.image, Donor(run.donor) if run.donor else None, only, run.jobs, progress)
+        work = FixAll(run.image, donor_for(run.image, run.donor), only, run.jobs, progress)
         result = work.run()
     written = _write(run, result.fix, work.objection_to)
     output.write_notices(run.image.notices)

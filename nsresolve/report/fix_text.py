@@ -47,7 +47,7 @@ def fix_page(search: FixSearch, fixes: Mapping[int, Fix], written: Written | Non
     elif any(change.is_in_rom for fix in fixes.values() for change in fix.changes):
         page.line(Span(out_hint(search.image, " --pick N"), "dim"))
     elif search.dead_end and not fixes:
-        page.line(explanation_of(search.dead_end, search.donor is not None))
+        page.line(explanation_of(search.dead_end, search.donor))
     elif search.is_needed and not fixes and search.status is not LoadStatus.UNKNOWN:
         page.line("No fix was found. `nsresolve why` explains the failure.")
     return page
@@ -61,6 +61,8 @@ def _write_verdict(page: Page, search: FixSearch) -> None:
         page.line(Span(f"whether {name} {verb}s is unknown, so no fix can be checked", "warn"))
     elif search.status is LoadStatus.FAILED:
         page.line(Span(f"{name} does not {verb}{place}", "bad"))
+    elif search.is_refused_by_build:
+        page.line(Span(f"{name} {verb}s{place}, but the build's ELF check refuses it", "bad"))
     elif search.is_needed:
         page.line(Span(f"{name} {verb}s{place} as far as the linker goes, but SELinux hides a file from it", "warn"))
     else:

@@ -8,6 +8,7 @@ from nsresolve.analysis.advice.demangling import demangled
 from nsresolve.analysis.advice.lost_modules import missing_apex_behind
 from nsresolve.analysis.advice.readers import Reader
 from nsresolve.analysis.fixes.candidates.context import FailedLoad
+from nsresolve.analysis.fixes.changes.donor import Donor
 from nsresolve.linker import Cause, Failure, Fault, basename
 
 _OUT_OF_REACH = (Cause.NOT_FOUND, Cause.NOT_ACCESSIBLE)
@@ -40,11 +41,11 @@ def dead_end_at(load: FailedLoad, failure: Failure) -> DeadEnd:
     )
 
 
-def explanation_of(dead_end: DeadEnd, has_donor: bool) -> str:
+def explanation_of(dead_end: DeadEnd, donor: Donor | None) -> str:
     """Say what is missing, and what to do."""
     fault = dead_end.fault
     name, user = fault.name or "", basename(fault.needed_by or fault.path or "")
-    supply = "The donor has no copy that can be used." if has_donor else _GIVE_DONOR
+    supply = "The donor has no copy that can be used." if donor and donor.is_firmware else _GIVE_DONOR
     if dead_end.missing_apex:
         return f"The image lacks {dead_end.missing_apex}. {supply}"
     if dead_end.is_lost_from_dump:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 from bisect import bisect_left
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 from functools import partial
 from typing import NamedTuple
@@ -115,7 +115,9 @@ class FixAll:
         self.image = self._current = image
         self._donor, self._report = donor, progress or (lambda *_: None)
         self._audit = AuditedImage(image, jobs=jobs, progress=progress)
-        self._donors_result = AuditedImage(donor.image, jobs=jobs, progress=progress).result if donor else None
+        # A tree has its own rule for what it lacks of the stock firmware.
+        stock = donor.image if donor and image.device.tree is None else None
+        self._donors_result = AuditedImage(stock, jobs=jobs, progress=progress).result if stock else None
         self._side_files = SideFiles(image.device)
         self._reference, self._reference_result = image, self._audit.result
         """The image in which a load must have worked for its failure to be damage."""
@@ -208,14 +210,15 @@ class FixAll:
         """Take a missing file from the donor, with all that it needs."""
         if self._current.device.fs.file(goal.path):
             return ()
-        if self._donor is None:
+        if self._donor is None or not (self._donor.is_firmware or self._donor.image.device.fs.file(goal.path)):
             is_lost = self._side_files.lost_copies(goal.path)
             return _GivenUp(GoalStatus.NOT_FIXED, LOST_FILE if is_lost else MISSING_FILE, bool(is_lost))
         if not self._donor.image.device.fs.file(goal.path):
             return _GivenUp(GoalStatus.AS_IN_DONOR, "the donor lacks the file too")
         if self._donor_for(goal) is None:
             return _GivenUp(GoalStatus.NOT_FIXED, _OTHER_RELEASE)
-        changes = self._donor.restoring(self._current, goal.path, goal.error)
+        restoring = self._donor.restoring(self._current, goal.path, goal.error)
+        changes = tuple(replace(change, user=goal.user) for change in restoring)
         if not changes:
             return _GivenUp(GoalStatus.NOT_FIXED, "the donor's file cannot be put at that path")
         if not any(self._donor.library(goal.path, arch) for arch in self.image.architectures):
@@ -228,10 +231,11 @@ class FixAll:
         load = run(image, question)
         failures = frozenset(fault_id(failure.fault) for failure in load.request.failures)
         problem = _Problem(failures, goal.is_certain, goal.is_platforms)
-        if problem in self._hopeless:
+        if failures and problem in self._hopeless:
             return self._hopeless[problem]
         tolerated = failures_in_donor(self._donor, question) if failures else frozenset()
-        if failures <= tolerated:
+        only_build_may_refuse = not failures and self.image.device.tree is not None
+        if failures <= tolerated and not only_build_may_refuse:
             if first or not failures:
                 return self._finished(goal, question, first)
             return _GivenUp(GoalStatus.AS_IN_DONOR, "it fails in the donor in the same way")
@@ -240,6 +244,8 @@ class FixAll:
             THOROUGH, self._donor_for(goal), partial(self._allows, goal), tolerated, self._side_files
         )
         planner, given_up = Planner(image, question, settings, load), None
+        if only_build_may_refuse and not planner.has_work:
+            return self._finished(goal, question, first)
         for plan in planner.ranked_plans():
             outcome = self._finished(goal, question, first + plan)
             if not isinstance(outcome, _GivenUp):
@@ -252,11 +258,13 @@ class FixAll:
 
     def _why_not(self, planner: Planner) -> _GivenUp:
         dead_end = planner.dead_end
+        if dead_end is None and not planner.load.fault and planner.is_refused_by_build:
+            return _GivenUp(GoalStatus.NOT_FIXED, _REFUSED_BY_BUILD)
         if dead_end is None:
             return _GivenUp(GoalStatus.NOT_FIXED, planner.rejected[0].reason if planner.rejected else _NO_CHANGE)
         module = dead_end.missing_apex
         is_lost = dead_end.is_lost_from_dump or bool(module and self._side_files.lost_module_files(module))
-        return _GivenUp(GoalStatus.NOT_FIXED, explanation_of(dead_end, self._donor is not None), is_lost)
+        return _GivenUp(GoalStatus.NOT_FIXED, explanation_of(dead_end, self._donor), is_lost)
 
     def _allows(self, goal: Goal, change: Change) -> bool:
         """Keep to Treble and to what can be written. A library that nothing is known to load gets no shim."""
@@ -335,6 +343,7 @@ class FixAll:
         return tuple(sorted(dict.fromkeys(reports), key=lambda report: report.path))
 
 
+_REFUSED_BY_BUILD = "The build's ELF check refuses the file. `nsresolve audit` says why."
 _NO_CHANGE = "no change was found"
 _OTHER_RELEASE = "it is a part of the platform, and the donor has another release of Android"
 _FAILS_IN_AUDIT = "it loads on its own, and fails only in the process in which the device loads it"

@@ -14,7 +14,7 @@ from nsresolve.runtime.loadmap.scope import Scope
 from nsresolve.runtime.services import boot_of
 
 _MAKERS_PARTITIONS = ("system_ext", "product")
-_MISSING_FILES = (Rule.MISSING_EXECUTABLE, Rule.MISSING_INTERPRETER, Rule.DANGLING_SYMLINK)
+_MISSING_FILES = (Rule.MISSING_EXECUTABLE, Rule.MISSING_INTERPRETER, Rule.DANGLING_SYMLINK, Rule.UNLISTED_BLOB)
 
 
 class Goal(NamedTuple):
@@ -29,6 +29,8 @@ class Goal(NamedTuple):
     service: str | None = None
     is_platforms: bool = False
     """Whether it is a part of Android itself, and not something that the device maker has added."""
+    user: str | None = None
+    """For a missing file, a file that asks for it."""
 
     @property
     def key(self) -> Question | str:
@@ -42,7 +44,7 @@ def goals_of(image: Image, result: AuditResult, donors_result: AuditResult | Non
     A goal is in scope if its own file is, or if it has a failure that files in scope alone cause.
     """
     lost = list(_lost_loads(image, result, donors_result)) if donors_result else []
-    goals = [*lost, *_failed_roots(image, result), *_missing_files(image, result)]
+    goals = [*lost, *_failed_roots(image, result), *_missing_files(image, result), *_refused_blobs(result)]
     if scope:
         concerned = [each for each in result.findings if each.files and all(map(scope.covers, each.files))]
         broken = {path for each in concerned for path in (each.subject, *each.affected)}
@@ -66,7 +68,16 @@ def _missing_files(image: Image, result: AuditResult) -> Iterator[Goal]:
     for finding in result.findings:
         if finding.rule in _MISSING_FILES:
             is_platforms = _in_platform(image, finding.subject) and finding.subject not in makers
-            yield Goal(finding.subject, finding.message, None, True, finding.service, is_platforms)
+            user = next(iter(finding.files), None)
+            yield Goal(finding.subject, finding.message, None, True, finding.service, is_platforms, user)
+
+
+def _refused_blobs(result: AuditResult) -> Iterator[Goal]:
+    """Yield the blobs that the build refuses. The fix of a root that fails has to pass the build's check anyway."""
+    failed = {root.path for root in result.roots if root.status == RootStatus.FAILED}
+    for finding in result.findings:
+        if finding.rule is Rule.CHECK_ELF_FILE and finding.subject not in failed:
+            yield Goal(finding.subject, finding.message, Question(finding.subject))
 
 
 def _lost_loads(image: Image, result: AuditResult, donors_result: AuditResult) -> Iterator[Goal]:

@@ -19,7 +19,7 @@ from nsresolve.analysis.fixes.changes.model import Change, ChangeKind, Changes, 
 from nsresolve.analysis.fixes.dead_ends import DeadEnd, dead_end_at
 from nsresolve.analysis.question import LoadResult, Question, run
 from nsresolve.base.errors import Error
-from nsresolve.linker import Cause, Failure, Fault, Image
+from nsresolve.linker import Cause, Failure, Fault, Image, SharedObject
 from nsresolve.runtime.processes import section_name
 
 _log = logging.getLogger(__name__)
@@ -60,7 +60,7 @@ def fault_id(fault: Fault) -> FaultId:
 
 def failures_in_donor(donor: Donor | None, question: Question) -> frozenset[FaultId]:
     """Return the failures that the same load has in the donor. Stock firmware works in spite of them."""
-    if donor is None:
+    if donor is None or not donor.is_firmware:
         return frozenset()
     try:
         return frozenset(fault_id(failure.fault) for failure in run(donor.image, question).request.failures)
@@ -85,8 +85,13 @@ class Planner:
 
     @property
     def has_work(self) -> bool:
-        """Whether the load fails, or SELinux would make it fail."""
-        return not self._is_settled(self._image, self.load)
+        """Whether the load fails, SELinux would make it fail, or the build refuses the file."""
+        return not self._is_settled(self._image, self.load, ())
+
+    @property
+    def is_refused_by_build(self) -> bool:
+        """Whether the file fails the ELF check of its device tree."""
+        return _refused_by_build(self._image, self.load, ()) is not None
 
     def plans(self) -> Iterator[Changes]:
         """Yield the complete plans, in the order of their first steps."""
@@ -141,12 +146,17 @@ class Planner:
     def _mislabelled(self, image: Image, load: LoadResult) -> list[str]:
         return [] if load.fault else mislabelled_files(image, load.request, self._settings.donor)
 
-    def _is_settled(self, image: Image, load: LoadResult) -> bool:
-        return not self._failures(load) and not self._mislabelled(image, load)
+    def _is_settled(self, image: Image, load: LoadResult, changes: Changes) -> bool:
+        return not (self._failures(load) or self._mislabelled(image, load) or _refused_by_build(image, load, changes))
 
     def _steps(self, image: Image, load: LoadResult, earlier: Changes) -> list[Changes]:
         """Each step addresses all the current problems, with one kind of change as far as that is possible."""
         failures = self._failures(load)
+        if not failures and (refused := _refused_by_build(image, load, earlier)):
+            from nsresolve.analysis.fixes.candidates.prebuilts import for_refused_prebuilt
+
+            options = sorted(for_refused_prebuilt(self._failed(image, load), refused), key=rank)
+            return [option for option in options if all(map(self._settings.allows, option))]
         if not failures:
             labels = relabelling(image, self._mislabelled(image, load))
             return [labels] if labels and all(map(self._settings.allows, labels)) else []
@@ -189,13 +199,15 @@ class Planner:
             return str(error)
         if section_name(self.load.request.state.setup) and not section_name(load.request.state.setup):
             return "the linker would discard its configuration"
-        if self._is_settled(image, load):
+        if self._is_settled(image, load, changes):
             return changes
 
         has_progressed = not _faults(before) <= _faults(load) or not load.fault
         if has_progressed and (completed := self._continued(changes, image, load)):
             return completed
         self._dead_ends_left -= 1
+        if not self._failures(load) and (refused := _refused_by_build(image, load, changes)):
+            return f"the build's ELF check refuses {refused.path}"
         return f"it still fails: {load.error}" if load.error else "no line of file_contexts corrects its label"
 
     def _continued(self, changes: Changes, image: Image, load: LoadResult) -> Changes | None:
@@ -213,8 +225,16 @@ class Planner:
         return None
 
     def _may_go_on(self, load: LoadResult) -> bool:
-        """A load that lacks nothing but a label is finished even when the budget is spent."""
+        """A load that lacks nothing but a label or the build's approval is finished even when the budget is spent."""
         return self._loads_left > 0 or not load.fault
+
+
+def _refused_by_build(image: Image, load: LoadResult, changes: Changes) -> SharedObject | None:
+    if image.device.tree is None:
+        return None
+    from nsresolve.analysis.fixes.candidates.prebuilts import refused_member
+
+    return refused_member(image, load.request, changes)
 
 
 def _preferred_kinds(earlier: Changes) -> tuple[ChangeKind, ...]:

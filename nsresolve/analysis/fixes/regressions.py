@@ -35,8 +35,12 @@ def damage_between(before: AuditResult, after: AuditResult) -> list[Damage]:
         if worked or root.certain:
             damage.append(Damage(root.path, root.error or root.reason or "", after.questions.get(root), worked))
     paths = {each.path for each in damage}
-    lost = (each for each in found.findings if each.rule is Rule.LOST_LOAD and each.subject not in paths)
-    return damage + [Damage(each.subject, each.message, None, True) for each in lost]
+    # The build's check does not judge the symbols of a blob that lacks a library, so its fault may be an old one.
+    unjudged = {path for finding in before.findings if finding.rule is Rule.NOT_FOUND for path in finding.files}
+    known = {Rule.LOST_LOAD: paths, Rule.CHECK_ELF_FILE: unjudged}
+    others = (each for each in found.findings if each.rule in known and each.subject not in known[each.rule])
+    damage += [Damage(each.subject, each.message, None, True) for each in others]
+    return damage
 
 
 class RegressionCheck:

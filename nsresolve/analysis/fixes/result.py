@@ -6,7 +6,7 @@ import os
 from collections.abc import Iterable
 from functools import cached_property
 
-from nsresolve.analysis.fixes.changes.donor import Donor
+from nsresolve.analysis.fixes.changes.donor import donor_for
 from nsresolve.analysis.fixes.changes.model import Checked, Fix
 from nsresolve.analysis.fixes.output.overlay import write_overlay
 from nsresolve.analysis.fixes.search import FixSearch
@@ -64,4 +64,4 @@ def fix(
     """
     image, apks = with_app(image, app)
     question = Question(name, namespace, exe, section, bits, caller, apks)
-    return FixResult(name, FixSearch(image, question, donor=Donor(donor) if donor else None, jobs=jobs))
+    return FixResult(name, FixSearch(image, question, donor=donor_for(image, donor), jobs=jobs))

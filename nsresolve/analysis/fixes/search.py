@@ -87,6 +87,11 @@ class FixSearch:
         return bool(self.missing_program) or self._planner.has_work
 
     @property
+    def is_refused_by_build(self) -> bool:
+        """Whether the file fails the ELF check of its device tree."""
+        return self._planner.is_refused_by_build
+
+    @property
     def dead_end(self) -> DeadEnd | None:
         """A problem that has no candidate at all."""
         return self._planner.dead_end

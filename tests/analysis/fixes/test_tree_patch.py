@@ -145,3 +145,35 @@ def test_an_arm_comes_before_the_pattern_that_matched_its_file():
         f"{start}{arm.format('lib/z.so')}{added}{close}{arm.format('lib/*.so')}{close}"
         f'        z)\n            [ "$2" = "" ] && return 0\n{added}{close}{end}'
     )
+
+
+def changes_of(result):
+    return [(each["kind"], each["path"], each["name"]) for fix in result.json["fixes"] for each in fix["changes"]]
+
+
+def test_a_blob_that_only_the_build_refuses_is_fixed(built, fix_all):
+    built.stock.executable("/vendor/bin/camerad", ["libfront.so"], imports=["deep"])
+    built.stock.library("/vendor/lib64/libfront.so", ["libdeep.so"])
+    built.stock.library("/vendor/lib64/libdeep.so", defines=["deep"])
+    built.stock.library("/vendor/lib64/libzoom.so", soname="libother.so")
+    built.list("vendor/bin/camerad", *(f"vendor/lib64/lib{name}.so" for name in ("deep", "front", "zoom")))
+    assert changes_of(fix_all("-f", "json")) == [
+        ("add-needed", "/vendor/bin/camerad", "libdeep.so"),
+        ("set-soname", "/vendor/lib64/libzoom.so", "libzoom.so"),
+    ]
+
+
+def test_a_blob_from_stock_has_to_pass_the_builds_check(built, fix_all):
+    built.stock.library("/vendor/lib64/libhelper.so", defines=["help"], soname="libold.so")
+    built.list("vendor/bin/camerad")
+    assert changes_of(fix_all("-f", "json")) == [
+        (kind, "/vendor/lib64/libhelper.so", "libhelper.so") for kind in ("donor", "set-soname")
+    ]
+
+
+def test_a_dropped_line_comes_back_from_the_blob_repository(built, cli):
+    built.blobs.executable("/vendor/bin/camerad", ["libhelper.so"])
+    built.blobs.library("/vendor/lib64/libhelper.so")
+    built.list("vendor/bin/camerad")
+    result = cli("fix", "--all", "--tree", built.tree, "-i", built.system.root, "-i", built.repository, "-f", "json")
+    assert changes_of(result) == [("donor", "/vendor/lib64/libhelper.so", "libhelper.so")]

@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 
-from nsresolve.analysis.fixes.candidates import native_bridge, scope
+from nsresolve.analysis.fixes.candidates import scope
 from nsresolve.analysis.fixes.candidates.context import FailedLoad
 from nsresolve.analysis.fixes.changes import treble
 from nsresolve.analysis.fixes.changes.model import Change, ChangeKind, Changes
-from nsresolve.linker import ZIP_SEPARATOR, Namespace, ObjectFile, ProcessState, SharedObject, Task, basename, dirname
+from nsresolve.linker import ZIP_SEPARATOR, Image, Namespace, ObjectFile, ProcessState, SharedObject, Task, basename, dirname
 from nsresolve.runtime.file_roles import is_vendor_file, partition_of
 
 BIONIC = frozenset({"libc.so", "libm.so", "libdl.so", "libdl_android.so", "ld-android.so"})
 """A process must never have two copies of these."""
 TWO_COPIES = "a process that also loads the image's library has two copies, each with its own state"
 _MAX_DONOR_COPIES = 2
+# A native bridge runs Arm apps on another processor. An audit does not load its libraries.
+_GUEST_FOLDER = re.compile(r"/lib(?:64)?/(arm|arm64|riscv64)/")
 
 
 def symlink_or_copy(load: FailedLoad, namespace: Namespace, asked: str, copy: ObjectFile) -> Iterator[Changes]:
@@ -24,7 +27,7 @@ def symlink_or_copy(load: FailedLoad, namespace: Namespace, asked: str, copy: Ob
     path = _destination(load.state, namespace, asked, partition if is_linkable else "vendor")
     if path is None:
         return
-    breaks = native_bridge.harm_of_hiding(load, namespace, path)
+    breaks = _harm_of_hiding(load, namespace, path)
     if is_linkable:
         reason = f"{namespace.name} may load {copy.path}, but does not search that folder"
         yield (Change(ChangeKind.SYMLINK, path, name, copy.path, reason=reason, breaks=breaks),)
@@ -88,7 +91,7 @@ def removal(load: FailedLoad, namespace: Namespace, name: str, real_path: str, r
     for folder in (*namespace.ld_library_paths, *namespace.rules.search_paths):
         path = f"{folder}/{name}"
         if load.state.linker.fs.realpath(path) == real_path:
-            against, breaks = treble.against_editing(path), native_bridge.harm_of_removing(load.image, path)
+            against, breaks = treble.against_editing(path), _harm_of_removing(load.image, path)
             yield (Change(ChangeKind.REMOVE_FILE, path, name, reason=reason, treble=against, breaks=breaks),)
             return
 
@@ -104,7 +107,7 @@ def install_folder(state: ProcessState, namespace: Namespace, partition: str) ->
     """Return a folder that the namespace searches and a device maker can fill, in this partition if possible."""
     for wanted in (partition, "vendor", "system_ext", "product", "system"):
         for folder in scope.search_paths(state, namespace):
-            is_usable = not folder.startswith(("/data/", "/apex/")) and not native_bridge.holds(f"{folder}/")
+            is_usable = not folder.startswith(("/data/", "/apex/")) and not is_in_native_bridge(f"{folder}/")
             if is_usable and partition_of(f"{folder}/") == wanted:
                 return None if ZIP_SEPARATOR in folder else folder
     return None
@@ -123,3 +126,30 @@ def _destination(state: ProcessState, namespace: Namespace, asked: str, partitio
 def _searched_partitions(namespace: Namespace) -> set[str]:
     partitions = {partition_of(f"{folder}/") for folder in namespace.rules.search_paths}
     return partitions | {"odm"} if "vendor" in partitions else partitions
+
+
+def is_in_native_bridge(path: str) -> bool:
+    """Tell whether the path is in a folder such as /system/lib64/arm64. An app's own `lib/arm64` is not meant."""
+    return _GUEST_FOLDER.search(path) is not None and "app/" not in path
+
+
+def _harm_of_removing(image: Image, path: str) -> str | None:
+    """Say what breaks if this file is removed, if it belongs to a native bridge."""
+    return _harm_to_bridge(image, path, "without it")
+
+
+def _harm_of_hiding(load: FailedLoad, namespace: Namespace, path: str) -> str | None:
+    """Say what breaks if a new file at this path is found before a native bridge's library of the same name."""
+    folders = scope.search_paths(load.state, namespace)
+    if dirname(path) not in folders:
+        return None
+    later = (f"{folder}/{basename(path)}" for folder in folders[folders.index(dirname(path)) + 1 :])
+    harms = (_harm_to_bridge(load.image, each, f"as {path} hides it") for each in later if load.image.device.fs.file(each))
+    return next(filter(None, harms), None)
+
+
+def _harm_to_bridge(image: Image, path: str, how: str) -> str | None:
+    guest = _GUEST_FOLDER.search(path) if is_in_native_bridge(path) else None
+    if guest is None or guest[1] in (arch.name for arch in image.architectures):
+        return None
+    return f"{path} belongs to the native bridge, and translated {guest[1]} apps that need it will fail {how}"

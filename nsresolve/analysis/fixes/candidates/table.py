@@ -9,7 +9,7 @@ from typing import NamedTuple
 from nsresolve.analysis.advice.lost_modules import missing_apex_behind
 from nsresolve.analysis.advice.readers import Reader, owner_of, package_prefix
 from nsresolve.analysis.advice.shadows import shadowed
-from nsresolve.analysis.fixes.candidates import denials, dependencies, links, native_bridge, placement, source_modules
+from nsresolve.analysis.fixes.candidates import denials, dependencies, links, placement, source_modules
 from nsresolve.analysis.fixes.candidates.context import FailedLoad
 from nsresolve.analysis.fixes.candidates.missing_symbols import for_missing_symbols
 from nsresolve.analysis.fixes.changes.edited_files import why_incomplete
@@ -140,7 +140,7 @@ def _for_lookup(load: FailedLoad, fault: Fault, task: Task) -> Iterator[Changes]
         reason = f"The linker refuses {path}"
         yield from _donors_file(load, path, reason)
         yield from placement.from_donor(load, task)
-        if native_bridge.holds(path):
+        if placement.is_in_native_bridge(path):
             yield from _reaching_a_copy(load, task)
         if any(copy.path != path for copy in load.copies(basename(task.name))):
             for option in placement.removal(load, finder, task.name, path, reason):

@@ -19,8 +19,10 @@ from nsresolve.storage.tree import Kind
 class Donor:
     """A second image, from which fixes take what the first one lacks."""
 
-    def __init__(self, image: Image) -> None:
+    def __init__(self, image: Image, is_firmware: bool = True) -> None:
         self.image, self._fs = image, image.device.fs
+        self.is_firmware = is_firmware
+        """False for a blob repository. What fails there does not show that a device can do without it."""
 
     def library(self, path: str, arch: Arch) -> ObjectFile | None:
         """Return the file at this path, if it is for this processor and the donor has all its bytes."""
@@ -120,6 +122,16 @@ class Donor:
         if entry.node.kind is Kind.SYMLINK:
             return Change(ChangeKind.SYMLINK, path, name, entry.node.target(), reason=reason, content=entry.node)
         return Change(ChangeKind.DONOR, path, name, self.stored_path(path), reason=reason, content=entry.node)
+
+
+def donor_for(image: Image, stock: Image | None) -> Donor | None:
+    """Without stock firmware, a device tree can still take back the blobs that its repository has and no list names."""
+    if stock:
+        return Donor(stock)
+    tree = image.device.tree
+    if tree and image.reopen and any(file.is_extracted for files in tree.unlisted.values() for file in files):
+        return Donor(image.reopen(tree=(), donor=(), module_info=None, push=(), remove=()), is_firmware=False)
+    return None
 
 
 def _is_writable(image: Image, path: str) -> bool:
