@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from nsresolve.analysis.findings.model import AuditResult, RootStatus, Rule, Severity
+from nsresolve.analysis.gate.lost_services import lost_service_files
 from nsresolve.analysis.gate.regressions import regressions
 from nsresolve.analysis.question import Question
 from nsresolve.linker import Image
@@ -43,7 +44,9 @@ def goals_of(image: Image, result: AuditResult, donors_result: AuditResult | Non
 
     A goal is in scope if its own file is, or if it has a failure that files in scope alone cause.
     """
-    lost = list(_lost_loads(image, result, donors_result)) if donors_result else []
+    lost: list[Goal] = []
+    if donors_result:
+        lost = [*_lost_loads(image, result, donors_result), *_lost_scripts(image, result, donors_result)]
     goals = [*lost, *_failed_roots(image, result), *_missing_files(image, result), *_refused_blobs(result)]
     if scope:
         concerned = [each for each in result.findings if each.files and all(map(scope.covers, each.files))]
@@ -86,6 +89,13 @@ def _lost_loads(image: Image, result: AuditResult, donors_result: AuditResult) -
         if finding.rule is Rule.LOST_LOAD and not image.device.fs.file(finding.subject):
             is_certain, is_platforms = finding.severity is Severity.ERROR, _in_platform(image, finding.subject)
             yield Goal(finding.subject, finding.message, None, is_certain, finding.service, is_platforms)
+
+
+def _lost_scripts(image: Image, result: AuditResult, donors_result: AuditResult) -> Iterator[Goal]:
+    """Yield the donor's init scripts and manifests that the image lacks although it has their services' programs."""
+    if donors_result.load_index and result.load_index:
+        for path, finding in lost_service_files(donors_result.load_index.records, result.load_index):
+            yield Goal(path, finding.message, None, is_platforms=_in_platform(image, path))
 
 
 def _in_platform(image: Image, path: str) -> bool:

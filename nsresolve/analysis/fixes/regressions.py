@@ -6,13 +6,15 @@ from functools import cached_property
 from typing import NamedTuple
 
 from nsresolve.analysis.audit.run import AuditedImage
-from nsresolve.analysis.findings.model import AuditResult, RootStatus, Rule
+from nsresolve.analysis.findings.model import AuditResult, RootStatus, Rule, Severity
 from nsresolve.analysis.fixes.changes.effects import Effects
 from nsresolve.analysis.fixes.changes.model import Changes
 from nsresolve.analysis.fixes.reach import cannot_break_anything
 from nsresolve.analysis.gate.regressions import regressions, roots_by_id
 from nsresolve.analysis.question import Question
 from nsresolve.linker import Image
+
+_LOSSES = (Rule.LOST_LOAD, Rule.LOST_SERVICE, Rule.UNDECLARED_HAL, Rule.INVALID_MANIFEST)
 
 
 class Damage(NamedTuple):
@@ -37,9 +39,9 @@ def damage_between(before: AuditResult, after: AuditResult) -> list[Damage]:
     paths = {each.path for each in damage}
     # The build's check does not judge the symbols of a blob that lacks a library, so its fault may be an old one.
     unjudged = {path for finding in before.findings if finding.rule is Rule.NOT_FOUND for path in finding.files}
-    known = {Rule.LOST_LOAD: paths, Rule.CHECK_ELF_FILE: unjudged}
+    known = {**dict.fromkeys(_LOSSES, paths), Rule.CHECK_ELF_FILE: unjudged}
     others = (each for each in found.findings if each.rule in known and each.subject not in known[each.rule])
-    damage += [Damage(each.subject, each.message, None, True) for each in others]
+    damage += [Damage(each.subject, each.message, None, True) for each in others if each.severity is not Severity.NOTE]
     return damage
 
 

@@ -9,7 +9,17 @@ from nsresolve.analysis.fixes.candidates import scope
 from nsresolve.analysis.fixes.candidates.context import FailedLoad
 from nsresolve.analysis.fixes.changes import treble
 from nsresolve.analysis.fixes.changes.model import Change, ChangeKind, Changes
-from nsresolve.linker import ZIP_SEPARATOR, Image, Namespace, ObjectFile, ProcessState, SharedObject, Task, basename, dirname
+from nsresolve.linker import (
+    ZIP_SEPARATOR,
+    Image,
+    Namespace,
+    ObjectFile,
+    ProcessState,
+    SharedObject,
+    Task,
+    basename,
+    dirname,
+)
 from nsresolve.runtime.file_roles import is_vendor_file, partition_of
 
 BIONIC = frozenset({"libc.so", "libm.so", "libdl.so", "libdl_android.so", "ld-android.so"})
@@ -144,7 +154,9 @@ def _harm_of_hiding(load: FailedLoad, namespace: Namespace, path: str) -> str | 
     if dirname(path) not in folders:
         return None
     later = (f"{folder}/{basename(path)}" for folder in folders[folders.index(dirname(path)) + 1 :])
-    harms = (_harm_to_bridge(load.image, each, f"as {path} hides it") for each in later if load.image.device.fs.file(each))
+    harms = (
+        _harm_to_bridge(load.image, each, f"as {path} hides it") for each in later if load.image.device.fs.file(each)
+    )
     return next(filter(None, harms), None)
 
 
