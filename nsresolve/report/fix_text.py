@@ -28,6 +28,7 @@ __all__ = ["write_way_out"]
 
 DEFAULT_FOLDER = "overlay"
 """The folder that commands name if no overlay was written."""
+_WITH_GAP = "the load succeeds apart from the files that the system image has lost"
 _MAX_REJECTIONS = 8
 _MAX_NAMES = 4
 _MAX_REASONS = 5
@@ -38,7 +39,7 @@ def fix_page(search: FixSearch, fixes: Mapping[int, Fix], written: Written | Non
     page = Page()
     _write_verdict(page, search)
     for number, fix in fixes.items():
-        _write_fix(page, number, fix)
+        _write_fix(page, number, fix, _WITH_GAP if search.gap else "the load succeeds")
         write_recipes(page, recipes_for(search.image, fix, overlay_folder(written)))
     _write_rejections(page, search.rejected)
     page.gap()
@@ -72,13 +73,13 @@ def _write_verdict(page: Page, search: FixSearch) -> None:
         page.line("  ", search.error)
 
 
-def _write_fix(page: Page, number: int, fix: Fix) -> None:
+def _write_fix(page: Page, number: int, fix: Fix, claim: str) -> None:
     page.gap()
     lines = clauses(fix.changes, _MAX_NAMES)
     write_numbered(page, number, lines, len(lines))
     reasons = list(dict.fromkeys(change.reason for change in fix.changes if change.reason))
     rows: list[Sequence[str | Span]] = [("why", reason) for reason in reasons[:_MAX_REASONS]]
-    page.table(rows + check_rows(fix, "the load succeeds"), "   ")
+    page.table(rows + check_rows(fix, claim), "   ")
 
 
 def check_rows(fix: Fix, claim: str) -> list[Sequence[str | Span]]:

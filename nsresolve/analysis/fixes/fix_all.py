@@ -16,7 +16,7 @@ from nsresolve.analysis.findings.model import AuditResult
 from nsresolve.analysis.fixes.changes.donor import Donor
 from nsresolve.analysis.fixes.changes.effects import Effects
 from nsresolve.analysis.fixes.changes.model import Change, ChangeKind, Changes, Checked, Fix
-from nsresolve.analysis.fixes.dead_ends import LOST_FILE, MISSING_FILE, explanation_of
+from nsresolve.analysis.fixes.dead_ends import LOST_FILE, MISSING_FILE, DeadEnd, explanation_of
 from nsresolve.analysis.fixes.goals import Goal, goals_of
 from nsresolve.analysis.fixes.opened_files import with_opened_files
 from nsresolve.analysis.fixes.output.overlay import rewritten_files
@@ -249,7 +249,9 @@ class FixAll:
         for plan in planner.ranked_plans():
             outcome = self._finished(goal, question, first + plan)
             if not isinstance(outcome, _GivenUp):
-                if tolerated:
+                if planner.gap:
+                    self._given_up[goal.key] = self._at_dead_end(planner.gap)
+                elif tolerated:
                     self._given_up[goal.key] = _GivenUp(GoalStatus.AS_IN_DONOR, "what is left fails in the donor too")
                 return outcome
             given_up = given_up or outcome
@@ -262,6 +264,9 @@ class FixAll:
             return _GivenUp(GoalStatus.NOT_FIXED, _REFUSED_BY_BUILD)
         if dead_end is None:
             return _GivenUp(GoalStatus.NOT_FIXED, planner.rejected[0].reason if planner.rejected else _NO_CHANGE)
+        return self._at_dead_end(dead_end)
+
+    def _at_dead_end(self, dead_end: DeadEnd) -> _GivenUp:
         module = dead_end.missing_apex
         is_lost = dead_end.is_lost_from_dump or bool(module and self._side_files.lost_module_files(module))
         return _GivenUp(GoalStatus.NOT_FIXED, explanation_of(dead_end, self._donor), is_lost)

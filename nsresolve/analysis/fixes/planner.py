@@ -20,6 +20,7 @@ from nsresolve.analysis.fixes.dead_ends import DeadEnd, dead_end_at
 from nsresolve.analysis.question import LoadResult, Question, run
 from nsresolve.base.errors import Error
 from nsresolve.linker import Cause, Failure, Fault, Image, SharedObject
+from nsresolve.runtime.file_roles import is_vendor_file
 from nsresolve.runtime.processes import section_name
 
 _log = logging.getLogger(__name__)
@@ -79,14 +80,18 @@ class Planner:
         self.load = load or run(image, question)
         self.rejected: list[Rejection] = []
         """The candidates that were tried or considered so far, and do not work."""
-        self.dead_end: DeadEnd | None = None
+        self.dead_end: DeadEnd | None
         """A failure for which there is no candidate: one of the unchanged image, or one that the dump causes."""
         self._loads_left = self._dead_ends_left = 0
+        gaps = (self._gap_behind(self._image, self.load, failure) for failure in self.load.request.failures)
+        self.gap = next(filter(None, gaps), None)
+        """A failure inside the system image that stands in for a tree's platform. Plans leave such failures alone."""
+        self.dead_end = self.gap
 
     @property
     def has_work(self) -> bool:
         """Whether the load fails, SELinux would make it fail, or the build refuses the file."""
-        return not self._is_settled(self._image, self.load, ())
+        return self.gap is not None or not self._is_settled(self._image, self.load, ())
 
     @property
     def is_refused_by_build(self) -> bool:
@@ -140,18 +145,27 @@ class Planner:
         _log.debug("%s: found a plan of %d changes", self._question.name, len(outcome))
         return outcome
 
-    def _failures(self, load: LoadResult) -> list[Failure]:
-        return [each for each in load.request.failures if fault_id(each.fault) not in self._settings.tolerated]
+    def _failures(self, image: Image, load: LoadResult) -> list[Failure]:
+        failures = (each for each in load.request.failures if fault_id(each.fault) not in self._settings.tolerated)
+        return [each for each in failures if not self._gap_behind(image, load, each)]
+
+    def _gap_behind(self, image: Image, load: LoadResult, failure: Failure) -> DeadEnd | None:
+        """The build will have the platform's files that the given system image has lost."""
+        tree, user = image.device.tree, failure.last_object
+        if tree is None or user is None or user.path in tree.blobs or is_vendor_file(image, user.path):
+            return None
+        dead_end = dead_end_at(self._failed(image, load), failure)
+        return dead_end if dead_end.missing_apex or dead_end.is_lost_from_dump else None
 
     def _mislabelled(self, image: Image, load: LoadResult) -> list[str]:
         return [] if load.fault else mislabelled_files(image, load.request, self._settings.donor)
 
     def _is_settled(self, image: Image, load: LoadResult, changes: Changes) -> bool:
-        return not (self._failures(load) or self._mislabelled(image, load) or _refused_by_build(image, load, changes))
+        return not (self._failures(image, load) or self._mislabelled(image, load) or _refused_by_build(image, load, changes))
 
     def _steps(self, image: Image, load: LoadResult, earlier: Changes) -> list[Changes]:
         """Each step addresses all the current problems, with one kind of change as far as that is possible."""
-        failures = self._failures(load)
+        failures = self._failures(image, load)
         if not failures and (refused := _refused_by_build(image, load, earlier)):
             from nsresolve.analysis.fixes.candidates.prebuilts import for_refused_prebuilt
 
@@ -202,11 +216,11 @@ class Planner:
         if self._is_settled(image, load, changes):
             return changes
 
-        has_progressed = not _faults(before) <= _faults(load) or not load.fault
+        has_progressed = not _faults(before) <= _faults(load) or not self._failures(image, load)
         if has_progressed and (completed := self._continued(changes, image, load)):
             return completed
         self._dead_ends_left -= 1
-        if not self._failures(load) and (refused := _refused_by_build(image, load, changes)):
+        if not self._failures(image, load) and (refused := _refused_by_build(image, load, changes)):
             return f"the build's ELF check refuses {refused.path}"
         return f"it still fails: {load.error}" if load.error else "no line of file_contexts corrects its label"
 

@@ -92,6 +92,11 @@ class FixSearch:
         return self._planner.is_refused_by_build
 
     @property
+    def gap(self) -> DeadEnd | None:
+        """A failure that remains after every fix, because the system image for a device tree has lost a file."""
+        return self._planner.gap
+
+    @property
     def dead_end(self) -> DeadEnd | None:
         """A problem that has no candidate at all."""
         return self._planner.dead_end

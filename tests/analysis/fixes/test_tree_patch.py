@@ -177,3 +177,13 @@ def test_a_dropped_line_comes_back_from_the_blob_repository(built, cli):
     built.list("vendor/bin/camerad")
     result = cli("fix", "--all", "--tree", built.tree, "-i", built.system.root, "-i", built.repository, "-f", "json")
     assert changes_of(result) == [("donor", "/vendor/lib64/libhelper.so", "libhelper.so")]
+
+
+def test_a_gap_in_the_system_image_does_not_keep_a_blob_from_its_fix(built, cli):
+    built.system.library("/system/lib64/libhidlbase.so", ["liblost.so"], defines=["f"])
+    built.system.write("/all_files.txt", "system/lib64/liblost.so\n")
+    blob = built.stock.library("/system_ext/lib64/libwfd.so", ["android.hidl.base@1.0.so", "libhidlbase.so"])
+    built.list(blob[1:])
+    question = ("fix", blob, "--tree", built.tree, "-i", built.system.root, "--donor", built.stock.root, "--pick", 1)
+    assert changes_of(cli(*question, "-f", "json")) == [("remove-needed", blob, "android.hidl.base@1.0.so")]
+    assert "apart from the files that the system image has lost" in cli(*question).out
