@@ -19,6 +19,7 @@ from nsresolve.analysis.fixes.changes.model import Change, ChangeKind, Changes, 
 from nsresolve.analysis.fixes.dead_ends import DeadEnd, dead_end_at
 from nsresolve.analysis.question import LoadResult, Question, run
 from nsresolve.base.errors import Error
+from nsresolve.device.changes import PushedFile
 from nsresolve.linker import Cause, Failure, Fault, Image, SharedObject
 from nsresolve.runtime.file_roles import is_vendor_file
 from nsresolve.runtime.processes import section_name
@@ -150,18 +151,23 @@ class Planner:
         return [each for each in failures if not self._gap_behind(image, load, each)]
 
     def _gap_behind(self, image: Image, load: LoadResult, failure: Failure) -> DeadEnd | None:
-        """The build will have the platform's files that the given system image has lost."""
+        """The build will have whatever the platform's own files need, even if the given system image has lost it."""
         tree, user = image.device.tree, failure.last_object
         if tree is None or user is None or user.path in tree.blobs or is_vendor_file(image, user.path):
             return None
+        entry = image.device.fs.file(user.path)
+        if entry is None or isinstance(entry.node, PushedFile):  # a fix has added the file
+            return None
         dead_end = dead_end_at(self._failed(image, load), failure)
-        return dead_end if dead_end.missing_apex or dead_end.is_lost_from_dump else None
+        return None if dead_end.is_in_image and not dead_end.missing_apex else dead_end._replace(is_lost_from_dump=True)
 
     def _mislabelled(self, image: Image, load: LoadResult) -> list[str]:
         return [] if load.fault else mislabelled_files(image, load.request, self._settings.donor)
 
     def _is_settled(self, image: Image, load: LoadResult, changes: Changes) -> bool:
-        return not (self._failures(image, load) or self._mislabelled(image, load) or _refused_by_build(image, load, changes))
+        return not (
+            self._failures(image, load) or self._mislabelled(image, load) or _refused_by_build(image, load, changes)
+        )
 
     def _steps(self, image: Image, load: LoadResult, earlier: Changes) -> list[Changes]:
         """Each step addresses all the current problems, with one kind of change as far as that is possible."""

@@ -24,9 +24,9 @@ MAX_SYMBOLS = 40  # a file that lacks more was built for another version of a li
 _IDENTIFIER = re.compile(r"[A-Za-z_][\w$]*", re.ASCII)
 _CAVEAT = (
     "the bodies of the shim are yours to write: the generated ones crash when they are called, "
-    "and so does the placeholder library in the overlay"
+    "and so does the placeholder library in an overlay"
 )
-_COMPAT_CAVEAT = "the overlay holds a placeholder that crashes when it is called, so build the module"
+_COMPAT_CAVEAT = "the check used a placeholder for the shim, which crashes if it is shipped in place of the module"
 
 
 def compat_shims_for(load: FailedLoad, member: SharedObject, wanted: set[Import]) -> Iterator[Changes]:

@@ -11,8 +11,8 @@ from nsresolve.device.tree.source_modules import Evidence
 from nsresolve.linker import Image, ObjectFile, SharedObject
 from nsresolve.storage.tree import Node
 
-_IMAGES_COPY = "the check and the overlay use another partition's copy in place of the module, so build the module"
-_DONORS_COPY = "the check used the donor's copy in place of the module, and so does the overlay"
+_IMAGES_COPY = "the check used another partition's copy in place of the module; ship the module and not that copy"
+_DONORS_COPY = "the check used the donor's copy in place of the module"
 _NO_COPY = "the module is assumed to be in your source, and to define the missing symbols"
 
 

@@ -132,7 +132,7 @@ class _Shell(_Syntax):
         return body + "".join(f"\n{self._body_indent}{line}" for line in lines)
 
     def lines(self, entry: _Entry) -> list[str]:
-        bar = " | " if re.search(r"(?m)^\s*[\w/.@+-]+ \| [\w/.@+| -]+\)$", self._text) else "|"
+        bar = " | " if re.search(r"(?m)^\s*\w+/\S+ \| .*\)$", self._text) else "|"
         indent = _INDENT * 2 if self._indent is None else self._indent
         return f"{indent}{bar.join(entry.paths)}){entry.body}\n{self._body_indent};;{entry.tail}".split("\n")
 
