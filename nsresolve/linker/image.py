@@ -56,8 +56,8 @@ class Image:
         """The files of the running device, if this image was opened with `open_device`."""
         self.app_sources: tuple[str, ...] = ()
         """The host paths of an app that was installed on this image."""
-        self.reopen: Callable[[], Image] | None = None
-        """Opens the same inputs again. It can be pickled, for a worker process that does not inherit the image."""
+        self.reopen: Callable[..., Image] | None = None
+        """Opens the same inputs again, with any keywords replaced. It can be pickled, for a worker process."""
 
     @property
     def api(self) -> int:
@@ -240,8 +240,8 @@ def _path_list(paths: StrPath | Iterable[StrPath]) -> list[str]:
     return [os.fspath(path) for path in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
 
 
-def _reopened(paths: Sequence[str], keywords: Mapping[str, Any]) -> Image:
-    return open_image(paths, **keywords)
+def _reopened(paths: Sequence[str], keywords: Mapping[str, Any], **replaced: Any) -> Image:
+    return open_image(paths, **{**keywords, **replaced})
 
 
 def open_device(
