@@ -89,7 +89,7 @@ def _row(row: Row) -> str:
     label = f"- {row.label.title()}:"
     if row.layout is Layout.COMMAND:
         return f"{label} {_code(shlex.join(row.texts))}"
-    if row.layout is Layout.LIST:
+    if row.layout in (Layout.LIST, Layout.SUBJECTS):
         return f"{label} {_names(row.texts)}"
     write = _code if row.layout is Layout.COLUMN else _prose
     texts = [write(text) for text in row.texts[:_MOST_NAMES]]

@@ -112,7 +112,10 @@ def effect(findings: Sequence[Finding]) -> str | None:
     others = [name for name in dict.fromkeys(chain(*map(affected_services, findings))) if name not in stopped]
     sentences = []
     if stopped:
-        sentences.append(f"The {_services(stopped)} {'does' if len(stopped) == 1 else 'do'} not start.")
+        verb = "does" if len(stopped) == 1 else "do"
+        if all(each.severity is not Severity.ERROR for each in findings):  # as when the input is a part of the device
+            verb = "may"
+        sentences.append(f"The {_services(stopped)} {verb} not start.")
     if others:
         sentences.append(f"This {'also ' if stopped else ''}affects the {_services(others)}.")
     return " ".join(sentences) or None

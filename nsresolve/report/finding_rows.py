@@ -48,6 +48,8 @@ class Layout(Enum):
     """Each text starts a line."""
     LIST = auto()
     """The texts are names that may share a line."""
+    SUBJECTS = auto()
+    """The same for the subjects of a group, which deserve more room."""
     COLUMN = auto()
     """Each text starts a line, and a report may count those for which it has no room."""
     COMMAND = auto()
@@ -71,7 +73,7 @@ def _rows(group: Group, detail: Detail, regressions: Mapping[str, str]) -> Itera
     first = group.findings[0]
     fixes = list(dict.fromkeys(fix_of(each) or "" for each in group.findings))
     if group.bond is Bond.LOST_BY_THE_DUMP:
-        yield Row("lost", names_of(group), Layout.LIST)
+        yield Row("lost", names_of(group), Layout.SUBJECTS)
     elif group.bond is Bond.RULE:
         yield Row("cases", [each.message for each in group.findings], Layout.COLUMN)
         yield Row("where", [targets(group.findings) or ""])
@@ -90,7 +92,7 @@ def _about_the_cause(group: Group, detail: Detail) -> Iterator[Row]:
     first = group.findings[0]
     is_symbol = first.rule is Rule.MISSING_SYMBOL
     if group.bond is not Bond.NOTHING:
-        yield Row("lacks", names_of(group), Layout.COLUMN if is_symbol else Layout.LIST)
+        yield Row("lacks", names_of(group), Layout.COLUMN if is_symbol else Layout.SUBJECTS)
     if is_symbol:
         yield Row("export", list(_exporters(group.findings)))
     elif group.bond is not Bond.NOTHING:  # the hints of a single library say where it is
@@ -109,7 +111,7 @@ def _about_the_effect(group: Group, detail: Detail) -> Iterator[Row]:
         yield Row("effect", [effect(group.members) or ""])
     if group.followers:
         yield Row("causes", [f"{severity_counts(group.followers, 'more')}, which --all lists"])
-    named = {first.subject, *paths_in(title_of(group))}
+    named = {first.subject, *first.candidates, *paths_in(title_of(group))}
     affected = sorted({path for each in group.members for path in each.affected if path.startswith("/")})
     if not named.issuperset(affected):
         yield Row("breaks" if first.error else "affects", affected, Layout.LIST)

@@ -22,7 +22,7 @@ _FIRST_WARNINGS = 5
 _EXTRA_LINES_FOR_ERRORS = 85
 _RESERVED_LINES = 4  # for gaps, and for the line that counts what is not shown
 _MOST_IN_A_COLUMN = 5
-_LINES_OF_LOST_FILES = 3
+_LINES_OF_SUBJECTS = 3
 
 
 def write_every_finding(page: Page, findings: Sequence[Finding], regressions: Mapping[str, str]) -> None:
@@ -95,7 +95,9 @@ def _priorities(groups: Sequence[Group]) -> list[tuple[list[int], Detail, int]]:
         (warnings[_FIRST_WARNINGS:], Detail.LINE, 0),
     ]
     if len(groups) <= 2 * _FEW:
-        priorities += [(notes, Detail.LINE, 0), (warnings, Detail.BLOCK, 0)]
+        priorities.append((notes, Detail.LINE, 0))
+    if len(groups) <= 2 * _FEW or not errors:
+        priorities.append((warnings, Detail.BLOCK, 0))
     if len(groups) <= _FEW:
         priorities.append(
             ([each for each in errors + warnings if _fullest(groups[each]).is_complete], Detail.COMPLETE, 0)
@@ -158,8 +160,9 @@ class _Entry:
         if row.layout is Layout.COMMAND:
             return _continued(row.texts, room)
         if row.layout is Layout.LIST:
-            most_lines = _LINES_OF_LOST_FILES if self._group.bond is Bond.LOST_BY_THE_DUMP else 1
-            return packed(row.texts, room, None if is_complete else most_lines)
+            return packed(row.texts, room, None if is_complete else 1)
+        if row.layout is Layout.SUBJECTS:
+            return packed(row.texts, room, None if is_complete else _LINES_OF_SUBJECTS)
         if row.layout is Layout.COLUMN and rest > 1 and not is_complete:
             return [*row.texts[:_MOST_IN_A_COLUMN], f"and {rest:,} more"]
         return row.texts

@@ -148,3 +148,9 @@ def test_a_chain_marks_its_run_time_loads_and_the_summary_names_the_device():
     assert "\nChecked 2 executables and 1 library, with all that they load: Acme One, Android 13.\n" in text
     everything = audit_page(runtime_review(), everything=True).render()
     assert "\nAcme One\nacme/one/one:13/T/1:user/release-keys\nAndroid 13 " in everything
+
+
+def test_many_notices_of_one_kind_take_one_line():
+    audit = result(notices=[Notice("init-import", f"import {number}") for number in range(5)])
+    assert text_of(audit).startswith("notice: import 0 (and 4 more of this kind, which --verbose shows)\n\n")
+    assert text_of(audit, everything=True).count("notice: ") == 5

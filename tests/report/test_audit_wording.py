@@ -124,7 +124,7 @@ def test_an_html_card_gives_its_fix_and_names_a_path_once(cli, treble):
     page = cli("audit", treble.root, "-f", "html").out
     card = page.partition('class="finding item"')[2].partition("What the linker says")[0]
     assert (card.count("/vendor/lib64/libmid.so"), card.count("/vendor/bin/daemon")) == (1, 1)
-    assert "<dt>Fix</dt> <dd>Add the library to the image." in card
+    assert "<dt>Fix</dt> <dd>Add what is missing." in card
 
 
 def test_boot_names_the_services_that_link_and_details_the_others(cli, treble):

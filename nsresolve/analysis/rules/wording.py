@@ -10,7 +10,7 @@ from nsresolve.analysis.advice.lost_modules import linkerconfig_aborts, lost_vnd
 from nsresolve.analysis.advice.providers import expected_library, providers_of
 from nsresolve.analysis.findings.model import Finding, RootKind, Rule
 from nsresolve.elf.arch import ARCHITECTURES
-from nsresolve.linker import Fault, Image, LayoutEffect, LayoutFlaw, basename
+from nsresolve.linker import Cause, Fault, Image, LayoutEffect, LayoutFlaw, basename
 from nsresolve.runtime.loadmap.openings import Opening
 from nsresolve.runtime.loadmap.roots import RootRequest
 
@@ -18,7 +18,7 @@ PAGE_SIZE_UNCHECKED = "page-size-unchecked"
 """The code of the notice that the audit is stricter about alignment than the image's own linker."""
 _LONGEST_SYMBOL = 90
 _OR_A_SHIM = "or add a shim. `nsresolve fix` tries both."
-_TAKE_FROM_STOCK = "Add the library to the image. `nsresolve fix --all --donor STOCK` takes it from the stock firmware."
+_TAKE_FROM_STOCK = "Add what is missing. `nsresolve fix --all --donor STOCK` takes it from the stock firmware."
 _EFFECTS = {
     LayoutEffect.REFUSAL: "the linker refuses the file",
     LayoutEffect.CRASH: "the file is mapped wrongly, and the process crashes",
@@ -45,7 +45,9 @@ def worded(image: Image, finding: Finding, arch: str, example: Fault) -> Finding
     cause, subject = example.root_cause, finding.subject
     match finding.rule:
         case Rule.MISSING_APEX:
-            return finding  # `missing_module` words it, once it is merged with the findings of other rules
+            if cause.cause is not Cause.NOT_FOUND:
+                return replace(finding, message=f"{cause.needed_by or cause.path} does not load")
+            return replace(finding, message=f"{cause.needed_by or 'The device'} needs {cause.name}")
         case Rule.NOT_FOUND:
             return _not_found(replace(finding, providers=providers_of(image, arch, example)), example)
         case Rule.NOT_ACCESSIBLE:
@@ -106,6 +108,7 @@ def _missing_symbol(finding: Finding, example: Fault) -> Finding:
 
 def missing_module(image: Image, finding: Finding) -> Finding:
     """Say that an APEX module is missing, and for the VNDK what that does to the linker configuration."""
+    finding = replace(finding, hints=(f"For example: {finding.message}.", *finding.hints))
     if finding.subject != required_vndk(image):
         return replace(finding, message=f"The APEX module {finding.subject} is missing")
     version = finding.subject.rpartition(".v")[2]
