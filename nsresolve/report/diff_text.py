@@ -47,7 +47,9 @@ def diff_page(result: DiffResult, everything: bool = False, width: int | None = 
     section("Findings that are gone", gone if everything else grouped(result.mended_findings), gone_line)
     if everything or not gone:
         section("Files that load now", result.mended, root_line)
-    section("Files that were removed", result.removed, root_line)
+    named = {path for each in result.new_findings for path in (each.subject, *each.affected)}
+    removed = [each for each in result.removed if everything or each.path not in named]
+    section("Files that were removed", removed, root_line)
     # Without its linker configuration, a device resolves hundreds of names elsewhere.
     if everything or not any(each.follows_from for each in (*result.new_findings, *result.mended_findings)):
         section("Names that resolve elsewhere", result.moved, lambda move: _move(move, page))

@@ -22,6 +22,7 @@ class Bond(Enum):
     SYMBOLS_OF_A_FILE = auto()
     LIBRARIES_OF_A_FILE = auto()
     LOADS_OF_A_FILE = auto()
+    MODULE_IS_GONE = auto()
     RULE = auto()
     LOST_BY_THE_DUMP = auto()
 
@@ -79,6 +80,8 @@ def _shared_key(finding: Finding) -> tuple[Bond, Hashable]:
     """Findings share a heading if they have the same key. A rule needs no case of its own here."""
     if finding.lost_files:
         return Bond.LOST_BY_THE_DUMP, None
+    if finding.follows_from:  # the module has no finding of its own, or that finding is not new
+        return Bond.MODULE_IS_GONE, finding.follows_from
     if finding.rule is Rule.MISSING_SYMBOL and finding.error and finding.files:
         return Bond.SYMBOLS_OF_A_FILE, (finding.severity, finding.files)
     if finding.rule is not Rule.NOT_FOUND:
@@ -103,6 +106,9 @@ def title_of(group: Group) -> str:
             return f"{users_need(first.files)} {count:,} libraries that are {state}"
         case Bond.LOADS_OF_A_FILE:
             return f"{first.loads[-1].caller} opens {count:,} libraries at run time that are not found"
+        case Bond.MODULE_IS_GONE:
+            module = (first.follows_from or "").partition(":")[2]
+            return f"The APEX module {module} is missing. That explains {severity_counts(group.members)}"
         case Bond.RULE:
             return f"{first.rule.summary} ({count:,} times)"
         case Bond.LOST_BY_THE_DUMP:

@@ -74,6 +74,10 @@ def _rows(group: Group, detail: Detail, regressions: Mapping[str, str]) -> Itera
     fixes = list(dict.fromkeys(fix_of(each) or "" for each in group.findings))
     if group.bond is Bond.LOST_BY_THE_DUMP:
         yield Row("lost", names_of(group), Layout.SUBJECTS)
+    elif group.bond is Bond.MODULE_IS_GONE:
+        yield Row("lost", list(dict.fromkeys(map(basename, names_of(group)))), Layout.SUBJECTS)
+        yield Row("effect", [effect(group.members) or ""])
+        fixes = ["Restore the module. If it was removed on purpose, write a new baseline."]
     elif group.bond is Bond.RULE:
         yield Row("cases", [each.message for each in group.findings], Layout.COLUMN)
         yield Row("where", [targets(group.findings) or ""])
@@ -84,7 +88,7 @@ def _rows(group: Group, detail: Detail, regressions: Mapping[str, str]) -> Itera
         yield from _about_the_effect(group, detail)
         yield Row("hint", _shared_hints(group.findings))
     yield Row("fix", fixes)
-    if detail.is_complete and first.why and group.bond not in (Bond.RULE, Bond.LOST_BY_THE_DUMP):
+    if detail.is_complete and first.why and group.bond not in (Bond.RULE, Bond.LOST_BY_THE_DUMP, Bond.MODULE_IS_GONE):
         yield Row("more", ["nsresolve", "why", *first.why], Layout.COMMAND)
 
 

@@ -107,3 +107,12 @@ def test_a_scope_follows_symlinks_and_knows_the_partition_of_a_module(device):
     assert scope_of(image, "/system/vendor/lib64").covers("/vendor/lib64/hw/new.so")
     assert scope_of(image, "vendor").covers("/apex/com.acme.camera/bin/service")
     assert not scope_of(image, "system").covers("/apex/com.acme.camera/bin/service")
+
+
+def test_a_known_missing_library_stays_known_when_the_files_that_link_it_are_out_of_scope(cli, device):
+    device.write("/vendor/etc/public.libraries.txt", "libsystem_gone.so\n")
+    device.symlink("/vendor/lib64/libsystem_gone.so", "/vendor/lib64/nowhere.so")
+    cli("audit", "device", "--write-baseline", "b.json")
+    for only in ("vendor", "/vendor/lib64"):
+        run = cli("audit", "device", "--baseline", "b.json", "--only", only, "-f", "json")
+        assert (found(run), run.json["stale"]) == ({}, [])

@@ -154,3 +154,12 @@ def test_many_notices_of_one_kind_take_one_line():
     audit = result(notices=[Notice("init-import", f"import {number}") for number in range(5)])
     assert text_of(audit).startswith("notice: import 0 (and 4 more of this kind, which --verbose shows)\n\n")
     assert text_of(audit, everything=True).count("notice: ") == 5
+
+
+def test_the_losses_of_a_module_that_has_no_finding_are_one_group():
+    cause = dict(rule="lost-load", follows_from="missing-apex:com.android.media")
+    audit = result(finding("/apex/m/liba.so", **cause), finding("/apex/m/libb.so", "warning", **cause))
+    assert text_of(audit).splitlines()[:2] == [
+        "error: The APEX module com.android.media is missing. That explains 1 error, 1 warning [lost-load]",
+        "    lost    liba.so, libb.so",
+    ]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Container, Sequence
+from collections.abc import Sequence, Set
 from dataclasses import replace
 
 from nsresolve.analysis.findings.model import Finding, Rule
@@ -56,13 +56,13 @@ def _is_about_namespaces(finding: Finding) -> bool:
     return bool(finding.providers) or finding.rule in (Rule.NOT_ACCESSIBLE, Rule.SHADOWED_COPY)
 
 
-def loss_with_cause(loss: Finding, findings: Sequence[Finding], files: Container[str]) -> Finding:
-    """Mark a lost load whose file was in a missing module, or is still among the `files` and has lost its namespace."""
-    module = partition_of(loss.subject).removeprefix("apex/")
-    causes = [each.id for each in findings if each.rule is Rule.MISSING_APEX and each.subject == module]
-    if loss.subject in files:
-        causes += filter(None, (each.follows_from for each in findings))
-    return replace(loss, follows_from=causes[0]) if causes else loss
+def loss_with_cause(loss: Finding, findings: Sequence[Finding], files: Set[str]) -> Finding:
+    """Mark a loss whose file was in a module that is gone, or is still among the `files` and has lost its namespace."""
+    for partition in map(partition_of, (loss.subject, *loss.files)):
+        if partition.startswith("apex/") and not any(path.startswith(f"/{partition}/") for path in files):
+            return replace(loss, follows_from=f"{Rule.MISSING_APEX.value}:{partition.removeprefix('apex/')}")
+    causes = (each.follows_from for each in findings if each.follows_from and loss.subject in files)
+    return replace(loss, follows_from=next(causes, None))
 
 
 def _follows_from_legacy_namespaces(image: Image, cause: Fault) -> bool:
