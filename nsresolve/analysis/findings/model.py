@@ -135,7 +135,7 @@ class Finding:
     lost_files: tuple[str, ...] = ()
     """The files that the dump lists and does not hold. If there are any, the device probably has no such fault."""
     follows_from: str | None = None
-    """The id of the finding on a missing module, if this finding is only a result of that one."""
+    """If the finding is only a result of a missing module, the id for that module, such as `missing-apex:NAME`."""
     fix: str | None = None
     """What to do, where that is more exact than the help of the rule."""
     check: Check | None = field(default=None, repr=False)

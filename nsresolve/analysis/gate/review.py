@@ -16,6 +16,7 @@ from nsresolve.analysis.gate.fail_on import FailOn as FailOn
 from nsresolve.analysis.gate.lost_inputs import lost_input_notices
 from nsresolve.analysis.gate.lost_loads import lost_loads
 from nsresolve.analysis.gate.lost_prebuilts import lost_prebuilts
+from nsresolve.analysis.gate.scoped_baseline import as_seen_in_scope
 from nsresolve.analysis.rules.wording import listed
 from nsresolve.base.notices import Notice
 from nsresolve.config.model import Origin
@@ -148,6 +149,8 @@ class Review:
 def review_of(result: AuditResult, policy: Policy, notices: Sequence[Notice] = ()) -> Review:
     """Judge each finding. The review's result also has a finding for each run-time load that was lost."""
     baseline = policy.baseline or Baseline({})
+    if result.scope:
+        baseline = as_seen_in_scope(baseline, result)
     present = baseline_of(result.findings, result.roots).findings
     judged = [_judge(each, present[each.id], baseline.findings.get(each.id), policy) for each in result.findings]
     acceptable = tuple(each.finding for each in judged if each.state is not FindingState.IGNORED)
