@@ -63,7 +63,8 @@ def write(text: str, stream: TextIO | None = None, errors: str = "backslashrepla
     except OSError as error:
         # What is still buffered would fail again when Python exits.
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
-        if isinstance(error, BrokenPipeError):
+        # Windows reports a closed pipe as an invalid argument.
+        if isinstance(error, BrokenPipeError) or (os.name == "nt" and error.errno == errno.EINVAL):
             return  # a reader that has seen enough, such as `head`, does not change the verdict
         cause = "standard output is closed" if error.errno == errno.EBADF else error.strerror
         raise InputError(f"cannot write the result: {cause}") from None

@@ -168,6 +168,7 @@ def test_names_stay_text(treble, cli):
 
 
 @pytest.mark.parametrize(("environment", "coloured"), [({}, True), ({"NO_COLOR": "1"}, False)])
+@pytest.mark.posix("a pseudo-terminal")
 def test_colour_on_a_terminal(environment, coloured):
     reader, writer = os.openpty()
     subprocess.run(
