@@ -1,14 +1,16 @@
-"""What the name and version of a symbol say about the public library that could have it, and since when.
+"""Which public library has a symbol, and since when.
 
-The patterns are wider than the libraries' real exports. A name that matches may exist; one that does not match cannot.
+The table of the NDK's symbols decides for the names that it has. For other names there are patterns, which are wider
+than the libraries' real exports: a name that matches may exist, and one that does not match cannot.
 """
 
 from __future__ import annotations
 
 import re
+from collections.abc import Iterator, Mapping
 from functools import cache
 
-from nsresolve.device.platform import libc_names
+from nsresolve.elf.arch import Arch
 
 FIRST_LEVEL_WITH_VERSIONS = 23
 """Older linkers ignore symbol versions."""
@@ -18,35 +20,29 @@ _LEVEL_OF_VERSION = {
     "LIBC_T": 33, "LIBC_U": 34, "LIBC_V": 35, "LIBLOG_R": 30,
 }  # fmt: skip
 _NUMBERED_VERSION = re.compile(r"(?:LIBC_|LIBBINDER_NDK)([3-9][0-9])")
-# Android 5 has these, but they got their version later. So they are missing only where the linker checks versions.
-_VERSIONED_LATE = re.compile(rb"__aeabi_\w+|__gnu_Unwind_Find_exidx|bsd_signal|v?fdprintf")
-# What Android 6 added has the plain version LIBC. The compiler and the headers use these without being asked to.
-_ADDED_IN_23 = (b"__register_atfork", b"__cxa_thread_atexit_impl", b"__gnu_strerror_r", b"stdin", b"stdout", b"stderr")
 
 _CXX_RUNTIME = rb"_Z|_R[NI]|__cxa_(?!atexit|finalize|thread_atexit_impl)|__gxx_|__dynamic_cast|__emutls_"
 _LIBC_RESERVED = (
     rb"__(?!android_).*|_(Unwind_|resolv_|tolower|toupper).*|_(Exit|Fork|ctype_|edata|end|exit|flushlbf|fwalk|"
     rb"getlong|getshort|longjmp|setjmp)"
 )
-_LIBC_FAMILIES = b"|".join(libc_names.FAMILIES.encode().split())
-_LIBC_STEMS = frozenset(libc_names.STEMS.encode().split())
-_LIBC_ENDINGS = re.compile(rb"(64)?(_r|_l|_unlocked)?$")
+_LIBC_PRIVATE = rb"android_.*|arc4random_.*|malloc_.*|(free|get)_malloc_leak_info|gMallocLeakZygoteChild|strtou?q"
 # The NDK's stubs no longer have these. 32-bit devices keep them for libraries that were built long ago.
 _LEGACY_32_BIT = re.compile(
     rb"_.*|dlmalloc.*|SHA1.*|b(copy|sd_signal|zero)|v?fdprintf|ftime|getdents|getdtablesize|index|issetugid|memswap|"
-    rb"pthread_attr_[gs]etstackaddr|str(ntoimax|ntoumax|totimeval)|sysv_signal|tkill|wait3|wcswcs"
+    rb"pthread_attr_[gs]etstackaddr|str(ntoimax|ntoumax|totimeval)|sysv_signal|tkill|wait3|wcswcs|"
+    rb"atexit|restore_core_regs"
 )
-_LIBM_FUNCTIONS = (
-    rb"c?a?(sin|cos|tan)h?|atan2|sincos|c?(exp|log|pow|sqrt)|exp(2|10|m1)|log(2|10|1p|b)|[cf]abs|c(arg|imag|real|proj)|"
-    rb"conj|cbrt|ceil|floor|trunc|l{0,2}(rint|round)|nearbyint|nan|copysign|drem|erfc?|f(dim|inite|ma|max|min|mod)|"
-    rb"(fr|ld)exp|[lt]?gamma|hypot|ilogb|is(inf|nan)|[jy][01n]|modf|next(after|toward)|rem(ainder|quo)|scalb(l?n)?|"
-    rb"signgam|significand"
+_NDK_CXX_LIBRARY = re.compile(
+    rb"_Z(T[ISVTC]|T[hv][0-9n_]+|GV)?Z?N?K?[RO]?(St|10__cxxabi|9__gnu_cxx).*|_Z(n[aw]|d[al]).*|_ZT[IS]P?K?D?[a-z]|"
+    rb"_Unwind_.*|unw_.*|__(?!android_).*"
 )
+"""What libc++_shared.so can export: the standard library, its runtime, and in old NDKs the compiler's helpers."""
+_FROM_GPU_DRIVERS = (b"gl", b"egl", b"vk")
 _PLATFORM_CXX = rb"_Z.*7android.*"
 _PATTERNS = {
-    "libc.so": rb"(?!%s)(%s|SHA1.*|(%s)_.*)" % (_CXX_RUNTIME, _LIBC_RESERVED, _LIBC_FAMILIES),
-    "libm.so": rb"(?!%s)(__(?!android_).*|(%s)[fl]?(_r)?|fe[a-z]*(except|exceptflag|env|round))"
-    % (_CXX_RUNTIME, _LIBM_FUNCTIONS),
+    "libc.so": rb"(?!%s)(%s|%s)" % (_CXX_RUNTIME, _LIBC_RESERVED, _LIBC_PRIVATE),
+    "libm.so": rb"(?!%s)__(?!android_).*" % _CXX_RUNTIME,
     "libdl.so": rb"dl(open|close|error|v?sym|addr|_.*)|android_.*|__cfi_.*",
     "libstdc++.so": rb"_Z(n[aw]|d[al]).*|_ZSt7nothrow|__cxa_(guard_.*|pure_virtual)",
     "liblog.so": rb"(__)?android_.*|create_android_logger.*",
@@ -60,6 +56,7 @@ _PATTERNS = {
     "libcamera2ndk.so": rb"A[A-Z].*",
     "libmediandk.so": rb"A[A-Z].*",
     "libneuralnetworks.so": rb"ANeuralNetworks.*",
+    "libicu.so": rb"u[a-z0-9]*_.*",
     "libEGL.so": rb"egl.*|" + _PLATFORM_CXX,
     "libGLESv2.so": rb"gl[A-Z].*",
     "libGLESv1_CM.so": rb"gl[A-Z].*",
@@ -89,21 +86,59 @@ def _name_pattern(library: str) -> re.Pattern[bytes]:
     return re.compile(_PATTERNS.get(library, _ANY_OTHER_LIBRARY), re.DOTALL)
 
 
-def may_export(library: str, name: bytes) -> bool:
-    """Whether a platform library may have a symbol of this name on some API level."""
-    if _name_pattern(library).fullmatch(name):
+def _expanded(words: str) -> Iterator[bytes]:
+    for word in words.encode().split():
+        stem, _, endings = word.removesuffix(b"}").partition(b"{")
+        yield from (stem + ending for ending in endings.split(b","))
+
+
+@cache
+def _known(arch: str | None) -> dict[bytes, dict[str, int]]:
+    from nsresolve.device.platform.ndk_symbols import SYMBOLS
+
+    known: dict[bytes, dict[str, int]] = {}
+    for library, rows in SYMBOLS.items():
+        for key, words in rows.items():
+            level, architectures = (key, "") if isinstance(key, int) else key
+            if not architectures or arch is None or arch in architectures.split():
+                for name in _expanded(words):
+                    known.setdefault(name, {}).setdefault(library, level)
+    return known
+
+
+def libraries_with(name: bytes, arch: str | None = None) -> Mapping[str, int]:
+    """Return the public libraries that are known to have a symbol, each with the level that added it."""
+    return _known(arch).get(name, {})
+
+
+def may_export(library: str, name: bytes, version: str | None, arch: Arch) -> bool:
+    """Whether a platform library may have an import on some API level."""
+    if (version or "").startswith("GLIBC"):
+        return False
+    if known := libraries_with(name, arch.name):
+        return library in known or (library not in _PATTERNS and name.startswith(_FROM_GPU_DRIVERS))
+    if version is not None and library != "libstdc++.so":  # it shares the version LIBC_O with libc.so
+        return True  # a version record shows that the library had the symbol when the importer was linked
+    if library == "libc.so" and is_outside_ndk(name, None, arch.bits):
         return True
-    return library == "libc.so" and _LIBC_ENDINGS.sub(b"", name, count=1) in _LIBC_STEMS
+    return _name_pattern(library).fullmatch(name) is not None
+
+
+def may_be_of_cxx_library(name: bytes) -> bool:
+    """Whether the NDK's libc++_shared.so may export a symbol."""
+    return _NDK_CXX_LIBRARY.fullmatch(name) is not None
 
 
 def usual_library(name: bytes) -> str | None:
-    """Return the public library whose symbols are named like this one, if the name tells."""
+    """Return the public library that has a symbol, or whose symbols are named like it."""
     if name.startswith(b"_") and not name.startswith(b"__android_log_"):
         return None
+    if known := libraries_with(name):
+        return min(known, key=lambda library: (known[library], library == "libGLESv1_CM.so"))
     for prefix, library in _LIBRARY_BY_PREFIX.items():
         if name.startswith(prefix):
             return library
-    return next((library for library in _PATTERNS if may_export(library, name)), None)
+    return next((library for library in _PATTERNS if _name_pattern(library).fullmatch(name)), None)
 
 
 def is_cxx(name: bytes) -> bool:
@@ -111,23 +146,22 @@ def is_cxx(name: bytes) -> bool:
     return re.match(_CXX_RUNTIME, name) is not None
 
 
-def first_level(library: str, name: bytes, version: str | None) -> int | None:
-    """Return the API level that brought an import to a public library, if its version or its name tells."""
+def _level_of_version(library: str, version: str | None) -> int:
     if library == "libstdc++.so":  # its version LIBC_O is newer than its symbols, and older copies have no versions
-        return None
-    if library == "libc.so" and name in _ADDED_IN_23:
-        return 23
+        return 0
     if numbered := _NUMBERED_VERSION.fullmatch(version or ""):
         return int(numbered[1])
-    return _LEVEL_OF_VERSION.get(version or "")
+    return _LEVEL_OF_VERSION.get(version or "", 0)
 
 
-def is_too_new(library: str, name: bytes, version: str | None, level: int) -> bool:
-    """Whether an import is known to be missing from a public library at this API level."""
-    first = first_level(library, name, version)
-    if first is None or level >= first:
-        return False
-    return level >= FIRST_LEVEL_WITH_VERSIONS or not _VERSIONED_LATE.fullmatch(name)
+def first_level(library: str, name: bytes, version: str | None, arch: str | None = None) -> int | None:
+    """Return the API level that brought an import to a public library, if the table or its version tells."""
+    return max(libraries_with(name, arch).get(library, 0), _level_of_version(library, version)) or None
+
+
+def has_version(library: str, version: str | None, level: int) -> bool:
+    """Whether a symbol that a public library has at this API level also satisfies an import with this version."""
+    return level < FIRST_LEVEL_WITH_VERSIONS or level >= _level_of_version(library, version)
 
 
 def is_outside_ndk(name: bytes, version: str | None, bits: int) -> bool:

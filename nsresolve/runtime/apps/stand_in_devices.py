@@ -13,7 +13,7 @@ from nsresolve.device.elf_store import ElfStore
 from nsresolve.device.opened_image import OpenedImage
 from nsresolve.device.packages.apk import NativeFile
 from nsresolve.device.packages.package import Package
-from nsresolve.device.platform import library_names
+from nsresolve.device.platform import library_names, public_symbols
 from nsresolve.device.platform.app_platform import app_platform
 from nsresolve.device.platform.ndk import Ndk
 from nsresolve.device.platform.stand_in import Import, StandInLibrary, tree_of
@@ -117,9 +117,11 @@ class StandInDevices:
     def _absent_exports(self, abi: Abi, name: str) -> frozenset[Import]:
         """A library that the package lacks is assumed to satisfy every import that could be its own."""
         symbols = self.symbols(abi)
-        candidates = symbols.imports_by_needed.get(name, set())
+        candidates = symbols.wanted_from(name)
         if name in self.package.provided:
             return frozenset(each for each in candidates if each[0].startswith((b"Py", b"_Py")))
+        if name == library_names.NDK_CXX_LIBRARY:
+            candidates = {each for each in candidates if public_symbols.may_be_of_cxx_library(each[0])}
         if library_names.first_public_level(name):
             return symbols.exports(name, NEWEST)
         return frozenset(candidates - symbols.newer_than_oldest_level)
