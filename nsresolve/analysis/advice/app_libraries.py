@@ -16,6 +16,7 @@ from nsresolve.runtime.apps.installed_app import Abi, App, is_stand_in
 from nsresolve.runtime.apps.withheld import ClassLoader, Domain, Withheld, WithheldReason, class_loader_of
 
 _GLIBC = re.compile(r"lib(c|m|dl|rt|pthread|util|resolv|stdc\+\+|gcc_s)\.so\.\d+|ld-linux.*|(libc\.|ld-)musl-.*")
+_REPAIR_WHEEL = "Run `auditwheel repair`, which copies {} into the wheel and points DT_RUNPATH to the copy."
 _ON_DEVICE = re.compile(r"/(system|system_ext|product|vendor|odm|apex|data|sdcard|storage|proc|mnt/expand)/")
 
 
@@ -69,7 +70,7 @@ def _about_own_files(image: Image, app: App, abi: Abi, name: str) -> Iterator[st
     elif full_name := next(filter(packed.__contains__, (f"lib{name}.so", f"{name}.so", f"lib{name}")), None):
         yield f"The app has {full_name}. dlopen needs that full name; only System.loadLibrary adds `lib` and `.so`."
     elif nested := next((path for path in packed if basename(path) == name), None):
-        yield f"The package has {nested}, but no DT_RUNPATH leads there. Link with -Wl,-rpath,'$ORIGIN/...'."
+        yield f"The package has {nested}, but no DT_RUNPATH leads there. Run `auditwheel repair`, which sets one."
     elif holder := next((path for path, file in packed.items() if _soname(image, app, abi, path) == name), None):
         yield (
             f"{holder} has the SONAME {name}, but the linker searches by file name. Give it the SONAME {holder} and "
@@ -159,6 +160,8 @@ def _too_new(name: str, first: int) -> str:
 def _about_known_name(image: Image, app: App, abi: Abi, name: str) -> Iterator[str]:
     if is_from_glibc(name):
         yield "Android has neither glibc nor musl, which desktop Linux uses. Build the library again with the NDK."
+    elif name == library_names.NDK_CXX_LIBRARY and app.kind is PackageKind.WHEEL:
+        yield _REPAIR_WHEEL.format(name)
     elif name == library_names.NDK_CXX_LIBRARY:
         packer = "The app" if app.kind.is_app else "The app that uses this package"
         yield (
@@ -182,10 +185,17 @@ def _about_unknown_name(app: App, abi: Abi, name: str) -> Iterator[str]:
     known = [*app.packed(abi), *library_names.public(app.level)]
     if near := misspelling_of(name, known, is_typed=True) or next(iter(other_versions(name, known)), None):
         yield f"There is {near}, but the linker needs the exact name."
-    if app.kind.is_app:
+    if app.kind is PackageKind.WHEEL:
+        yield _REPAIR_WHEEL.format(name)
+    elif app.kind is PackageKind.PROJECT:
+        yield f"No dependency has a prebuilt {name}. If the build compiles or downloads it, give --provided {name}."
+    elif app.kind.is_app:
         yield (
             f"{name} is neither in the app nor a public library of Android. Pack it in lib/{abi.name}. If it comes "
             f"from the device's vendor, add {_declaration(name)} to the manifest."
         )
     else:
-        yield "Tell the users of this package to pack that library too, or pack it yourself. Then check their app."
+        yield (
+            "Tell the users of this package to pack that library too, or pack it yourself. To check it with the "
+            f"package that has the library, give both, or give --provided {name}."
+        )

@@ -6,18 +6,22 @@ from collections.abc import Mapping, Sequence, Set
 from dataclasses import replace
 from typing import NamedTuple
 
-from nsresolve.analysis.check.level_findings import built_for_newer_level, new_symbols_of_programs
 from nsresolve.analysis.check.load_findings import LoadContext, RootLoad, finding_for
+from nsresolve.analysis.check.load_order import with_load_order
 from nsresolve.analysis.findings.model import Finding, Root, RootKind, RootStatus, Rule, Severity
-from nsresolve.analysis.findings.roots import audited, skipped_root
-from nsresolve.analysis.rules import packing
-from nsresolve.analysis.rules.apps import hidden_libraries, requirement_findings
+from nsresolve.analysis.findings.roots import skipped_root
+from nsresolve.analysis.rules.apps import hidden_libraries
+from nsresolve.analysis.rules.audited_app import AuditedApp, Shipped
+from nsresolve.analysis.rules.clashes import copies_by_name, lost_symbols
+from nsresolve.analysis.rules.table import package_findings
 from nsresolve.base.errors import InputError
 from nsresolve.base.notices import Notice
-from nsresolve.linker import Cause, Fault, Image, Survey
+from nsresolve.device.platform.library_names import first_public_level
+from nsresolve.linker import Cause, Check, Fault, Survey, basename
 from nsresolve.runtime.apps.app_process import class_loader_process
 from nsresolve.runtime.apps.install_rules import FIRST_LEVEL_WITH_ANY_NAME
-from nsresolve.runtime.apps.installed_app import Abi, App, app_at
+from nsresolve.runtime.apps.installed_app import Abi, app_at
+from nsresolve.runtime.apps.installer import badly_packed
 from nsresolve.runtime.apps.stand_in_devices import StandInDevices, is_file_name
 from nsresolve.runtime.loadmap.apps import app_roots
 from nsresolve.runtime.loadmap.roots import RootRequest, RootResult, SkippedRoot
@@ -42,54 +46,42 @@ class _Missing(NamedTuple):
 class DeviceRun:
     """The results for one target. An id can occur in several of its findings."""
 
-    def __init__(self, devices: StandInDevices, target: Target, min_sdk_phrase: str) -> None:
-        self._devices, self.target, self._min_sdk_phrase = devices, target, min_sdk_phrase
-        self.findings: list[Finding] = []
+    def __init__(self, devices: StandInDevices, target: Target, wording: str, shipped: Shipped) -> None:
+        """`wording` says why the level is checked, such as `minSdk is 26`."""
+        self._devices, self.target, self._wording, self._shipped = devices, target, wording, shipped
         self.roots: dict[str, Root] = {}
         self.names: dict[str, str] = {}
         """The name in the package of the library at each device path."""
         self._is_extracted_as_repair = False
-        image, app = self._install()
-        self.paths = app.libraries(target.abi)
+        audited = self._install()
+        app = audited.app
+        self.paths, self.packed = app.libraries(target.abi), app.packed(target.abi)
         self.apks = dict(zip(app.paths, devices.package.apks_for(target.level), strict=True))
-        self.findings += requirement_findings(image, app)
-        self.findings += packing.layout_findings(image, app, target.abi)
-        self.findings += built_for_newer_level(devices, app, target.abi, min_sdk_phrase)
-        self.findings += new_symbols_of_programs(devices, app, target.abi, min_sdk_phrase)
-        self.findings += packing.bundle_alignment_findings(
-            app, target.abi, app.apks[0].details.zip_alignment, target.page_size
-        )
+        self.findings = list(package_findings(audited))
         if app.abis:
-            self._load_with_repairs(image, app)
+            self._load_with_repairs(audited)
         else:
             self._report_ignored_abi()
-        self.notices: tuple[Notice, ...] = tuple(image.notices)
+        self.notices: tuple[Notice, ...] = tuple(audited.image.notices)
 
-    def _install(self, assumed: tuple[str, ...] = ()) -> tuple[Image, App]:
-        abi, level, page_size = self.target
-        image, paths = self._devices.device(
-            level, [abi], page_size, assumed=assumed, extract=self._is_extracted_as_repair
-        )
+    def _install(self, assumed: tuple[str, ...] = ()) -> AuditedApp:
+        (abi, level, page_size), devices = self.target, self._devices
+        image, paths = devices.device(level, [abi], page_size, assumed=assumed, extract=self._is_extracted_as_repair)
         app = app_at(image, paths)
         self.names.update({path: name for name, path in app.libraries(abi).items()})
-        return image, app
+        return AuditedApp(image, app, abi, devices.symbols(abi), devices.jni(app, abi), self._wording, self._shipped)
 
-    def _load_with_repairs(self, image: Image, app: App) -> None:
+    def _load_with_repairs(self, audited: AuditedApp) -> None:
         """A fault in the zip or a missing library would hide the other faults, so each is repaired in turn."""
-        in_zip = list(packing.zip_findings(image, app, self.target.abi))
-        self.findings += in_zip
-        self._is_extracted_as_repair = bool(in_zip)
-        if in_zip:
-            image, app = self._install()
-        missing, blocked = self._load(image, app)
-        gaps = packing.abi_gap_findings(app, self.target.abi)
-        self.findings += [gap for gap in gaps if gap.subject not in missing]
+        self._is_extracted_as_repair = bool(badly_packed(*audited[:3]))
+        missing, blocked = self._load(self._install() if self._is_extracted_as_repair else audited)
+        self.findings = [each for each in self.findings if each.rule is not Rule.ABI_GAP or each.subject not in missing]
         if assumed := tuple(filter(is_file_name, missing)):
-            self._load(*self._install(assumed), only=blocked)
+            self._load(self._install(assumed), only=blocked)
 
-    def _load(self, image: Image, app: App, only: Set[str] | None = None) -> _Missing:
+    def _load(self, audited: AuditedApp, only: Set[str] | None = None) -> _Missing:
         """Open each library by itself. With `only`, this is a repeat for the libraries at these paths."""
-        abi, is_repeat = self.target.abi, only is not None
+        (image, app, abi), is_repeat = audited[:3], only is not None
         files = list(app_roots(image, app, abi, certain=True))
         requests = [each for each in files if isinstance(each, RootRequest) and (only is None or each.path in only)]
         state, namespace = class_loader_process(image, app, abi)
@@ -103,26 +95,34 @@ class DeviceRun:
             self.findings += hidden_libraries(image, requests)
             self._add_users_of_bad_layouts(loads)
 
-        symbols = self._devices.symbols(abi)
-        context = LoadContext(image, state, namespace, app, abi, symbols, self._min_sdk_phrase, loads)
-        return self._report_faults(context, results.chains, is_repeat)
+        return self._report_faults(audited, LoadContext(audited, state, namespace, loads), results.chains, is_repeat)
 
     def _report_faults(
-        self, context: LoadContext, chains: Mapping[Fault, tuple[str, ...]], is_repeat: bool
+        self, audited: AuditedApp, context: LoadContext, chains: Mapping[Fault, tuple[str, ...]], is_repeat: bool
     ) -> _Missing:
-        missing = _Missing({}, set())
+        missing, lost_in_clash = _Missing({}, set()), set()
+        for copies in copies_by_name(audited).values():
+            lost = lost_symbols(audited, copies[0], copies)
+            lost_in_clash |= {(user, symbol) for user, symbols in lost.items() for symbol in symbols}
         for fault, chain in sorted(chains.items(), key=lambda pair: (pair[1], pair[0].message)):
             cause = fault.root_cause.cause
             if cause is Cause.UNKNOWN:
                 raise InputError(f"{self._devices.package.name}: the package is damaged: {fault.message}")
             # Layouts are checked for all files at once. A repeat adds only what a missing library has hidden.
-            if fault.layout or (is_repeat and cause is not Cause.MISSING_SYMBOL):
+            if (
+                fault.root_cause.check is Check.PAGE_SIZE
+                or fault.layout
+                or (is_repeat and cause is not Cause.MISSING_SYMBOL)
+            ):
                 continue
-            affected = tuple(load.path for load in context.loads if fault in load.verdict.faults)
+            if (basename(fault.needed_by or fault.path or ""), fault.name) in lost_in_clash:
+                continue
+            affected = tuple(load.path for load in context.failing[fault])
             # `why` cannot repeat a load that needs a repair, or an NDK that was given as an option.
-            is_repeatable = not is_repeat and not (cause is Cause.MISSING_SYMBOL and context.symbols.stubs)
+            is_repeatable = not is_repeat and not (cause is Cause.MISSING_SYMBOL and audited.symbols.stubs)
             why = self._why((chain or affected)[0]) if is_repeatable else ()
-            self.findings.append(replace(finding_for(context, fault), affected=affected, chain=chain, why=why))
+            finding = with_load_order(audited, finding_for(context, fault), fault)
+            self.findings.append(replace(finding, affected=affected, chain=chain, why=why))
             if cause is Cause.NOT_FOUND and fault.needed_by:
                 missing.names[fault.name or ""] = None
                 missing.blocked.update(affected)
@@ -142,7 +142,13 @@ class DeviceRun:
                 )
 
     def _why(self, path: str) -> tuple[str, ...]:
-        return () if self._is_extracted_as_repair else (path, "--bits", str(self.target.abi.arch.bits))
+        name = self.names.get(path, "/")
+        is_found_by_name = "/" not in name and name.endswith(".so") and not first_public_level(name)
+        return (
+            ()
+            if self._is_extracted_as_repair
+            else (name if is_found_by_name else path, "--bits", str(self.target.abi.arch.bits))
+        )
 
     def _report_ignored_abi(self) -> None:
         abi = self.target.abi

@@ -7,9 +7,12 @@ from typing import NamedTuple
 
 from nsresolve.analysis.advice import app_libraries as library_advice
 from nsresolve.analysis.advice import app_symbols as symbol_advice
+from nsresolve.analysis.advice.app_cures import Cure
 from nsresolve.analysis.advice.demangling import demangled
 from nsresolve.analysis.advice.link_hints import link_hints
+from nsresolve.analysis.findings import model
 from nsresolve.analysis.findings.model import Finding, Rule, Severity
+from nsresolve.analysis.rules.audited_app import AuditedApp
 from nsresolve.base.text import device_bytes
 from nsresolve.device.platform import library_names, public_symbols
 from nsresolve.device.platform.library_names import NDK_CXX_LIBRARY
@@ -17,7 +20,6 @@ from nsresolve.linker import (
     Cause,
     Check,
     Fault,
-    Image,
     Namespace,
     ProcessState,
     SharedObject,
@@ -25,8 +27,6 @@ from nsresolve.linker import (
     basename,
 )
 from nsresolve.runtime.apps.class_loader_links import must_declare
-from nsresolve.runtime.apps.installed_app import Abi, App
-from nsresolve.runtime.apps.platform_symbols import PlatformSymbols
 from nsresolve.runtime.apps.withheld import class_loader_of
 
 _CURES = {
@@ -60,19 +60,20 @@ class RootLoad(NamedTuple):
         return None
 
 
-class LoadContext(NamedTuple):
-    """The device and the app in which the faults were met."""
+class LoadContext:
+    """The process in which the faults were met, and the loads of all of the app's libraries."""
 
-    image: Image
-    state: ProcessState
-    namespace: Namespace
-    app: App
-    abi: Abi
-    symbols: PlatformSymbols
-    min_sdk_phrase: str
-    """Such as `minSdk is 26`."""
-    loads: Sequence[RootLoad]
-    """The loads of all of the app's libraries."""
+    def __init__(
+        self, audited: AuditedApp, state: ProcessState, namespace: Namespace, loads: Sequence[RootLoad]
+    ) -> None:
+        self.image, self.app, self.abi, self.symbols = audited[:4]
+        self.min_sdk_phrase = audited.level_phrase
+        self.state, self.namespace, self.loads = state, namespace, loads
+        self.failing: dict[Fault, list[RootLoad]] = {}
+        """The loads that meet each fault."""
+        for load in loads:
+            for fault in load.verdict.faults:
+                self.failing.setdefault(fault, []).append(load)
 
 
 def finding_for(context: LoadContext, fault: Fault) -> Finding:
@@ -81,7 +82,7 @@ def finding_for(context: LoadContext, fault: Fault) -> Finding:
     if cause.cause in (Cause.NOT_FOUND, Cause.NOT_ACCESSIBLE):
         return _missing_library(context, fault)
     path = cause.path or cause.needed_by or ""
-    failing = (load for load in context.loads if fault in load.verdict.faults)
+    failing = sorted(context.failing[fault], key=lambda load: load.path != path)
     member = next(filter(None, (load.member_at(path) for load in failing)), None)
     if member and cause.cause is Cause.MISSING_SYMBOL:
         return _missing_symbol(context, member, cause)
@@ -93,7 +94,10 @@ def finding_for(context: LoadContext, fault: Fault) -> Finding:
     subject = cause.name if cause.cause is Cause.MISSING_VERSION else path
     message = f"the linker refuses {basename(path)}"
     rule = Rule(cause.cause.value)
-    return Finding(rule, Severity.ERROR, subject or "", message, files=(path,), error=cause.message, hints=hints)
+    cure = Cure.COMPILE_AS_PIC if cause.check is Check.TEXT_RELOCATIONS else None
+    return Finding(
+        rule, Severity.ERROR, subject or "", message, (), (path,), error=cause.message, hints=hints, cure=cure
+    )
 
 
 def _why_library_is_missing(context: LoadContext, fault: Fault) -> tuple[str, bool]:
@@ -158,8 +162,22 @@ def _missing_symbol(context: LoadContext, member: SharedObject, fault: Fault) ->
     else:
         which = "which none of its dependencies has"
     message = f"{user} needs {demangled(symbol) or symbol}, {which}"
-    files = (member.path,)
-    return Finding(Rule.MISSING_SYMBOL, severity, symbol, message, files=files, error=fault.message, hints=tuple(hints))
+    is_from_table = not context.symbols.stubs and (fault.version is None or fault.version == "LIBC")
+    return Finding(
+        Rule.MISSING_SYMBOL,
+        severity,
+        symbol,
+        message,
+        files=(member.path,),
+        error=fault.message,
+        hints=tuple(hints),
+        cure=Cure.RAISE_MIN_SDK if first else Cure.LINK_DEFINITION,
+        check=model.Check.NDK_SYMBOLS if is_from_table and (first or _lacks_cxx_library(context, member)) else None,
+    )
+
+
+def _lacks_cxx_library(context: LoadContext, member: SharedObject) -> bool:
+    return NDK_CXX_LIBRARY in member.file.names.needed and NDK_CXX_LIBRARY not in context.app.packed(context.abi)
 
 
 def _loads_as_part_of(context: LoadContext, member: SharedObject, fault: Fault) -> str | None:

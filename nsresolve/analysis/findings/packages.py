@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 
@@ -32,6 +32,24 @@ class MatrixCell:
 
 
 @dataclass(frozen=True)
+class PackedLibrary:
+    """A native file of a package."""
+
+    abi: str
+    name: str
+    place: str
+    """Where the user finds it, such as `lib/arm64-v8a/libfoo.so`."""
+    path: str | None
+    """The device path by which findings name it. None if another file of this name is packed in its place."""
+    ndk: str | None
+    """The version of the NDK that built it, if the file tells."""
+    dependencies: tuple[str, ...] = ()
+    """The packages that bring it. In an APK or a bundle, only a library that has a finding is searched for."""
+    origin: str | None = None
+    """The file on this machine from which it came."""
+
+
+@dataclass(frozen=True)
 class CheckedPackage:
     """One package that was checked without an image."""
 
@@ -48,3 +66,21 @@ class CheckedPackage:
     """The NDK in whose stub libraries symbols were looked up."""
     files: Mapping[str, str] = field(default_factory=dict, repr=False)
     """For each device path that a finding may name, the file on this machine that is it or holds it."""
+    min_sdk_source: str | None = None
+    """The option or the file that states `min_sdk`, if that is not the package itself."""
+    lowest_min_sdk: int | None = None
+    """The lowest checked level from which no library fails with 4 KB pages. None if there is no such level."""
+    imported_symbols: int = 0
+    """How many symbols the libraries take from outside the package."""
+    libraries: tuple[PackedLibrary, ...] = ()
+
+
+def lowest_working_level(matrix: Sequence[MatrixCell], tolerated: Collection[CellStatus]) -> int | None:
+    """Return the lowest level from which every cell of the smallest page size has one of these statuses."""
+    smallest = min((cell.page_size for cell in matrix), default=0)
+    cells = [cell for cell in matrix if cell.page_size == smallest]
+    if not cells:
+        return None
+    after_bad = [cell.last_api + 1 for cell in cells if cell.status not in tolerated]
+    level = max(after_bad, default=min(cell.first_api for cell in cells))
+    return level if level <= max(cell.last_api for cell in cells) else None

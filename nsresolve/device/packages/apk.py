@@ -67,7 +67,7 @@ class Apk:
         self.node, self.name, self.kind = node, name, kind
         self.files = tuple(files)
         """Everything in the folders of ABIs, including programs and scripts."""
-        self.libraries = tuple(file for file in self.files if kind is PackageKind.LIBRARY or is_library_name(file.name))
+        self.libraries = tuple(file for file in self.files if file.source or is_library_name(file.name))
         self.details = Details()
         self.archive: ZipArchive | None = None
         """It is kept open only if there are native files in it."""

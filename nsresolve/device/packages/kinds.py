@@ -10,14 +10,19 @@ PACKAGE_ENDINGS = (".apk", *APK_SET_ENDINGS, ".aab", ".aar", ".whl")
 
 
 class PackageKind(StrEnum):
-    """What the user gave. `FOLDER` is one like `jniLibs`, and `LIBRARY` is one or more loose files."""
+    """What the user gave.
+
+    `FOLDER` is one like `jniLibs`, `LIBRARY` is one or more loose files, and `PROJECT` is a source tree with no build.
+    """
 
     APK = "apk"
     AAB = "aab"
     AAR = "aar"
+    JAR = "jar"
     WHEEL = "wheel"
     FOLDER = "folder"
     LIBRARY = "library"
+    PROJECT = "project"
 
     @property
     def is_app(self) -> bool:

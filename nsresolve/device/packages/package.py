@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from nsresolve.base.errors import InputError
 from nsresolve.device.packages.apk import Apk, NativeFile
 from nsresolve.device.packages.kinds import PackageKind
 from nsresolve.device.packages.manifest import Manifest
+from nsresolve.device.packages.projects.tree import ProjectTree
 
 
 class Package(NamedTuple):
@@ -23,10 +24,23 @@ class Package(NamedTuple):
     """None if the package does not state it."""
     provided: tuple[str, ...] = ()
     """The libraries that the app must have for a package of this kind, such as Python's for a wheel."""
+    min_sdk_source: str | None = None
+    """The file that states the minSdk, if that is not the package itself."""
+    inputs: tuple[str, ...] = ()
+    """The paths that were given, if several packages were put together."""
+    project: ProjectTree | None = None
+    """The sources from which the package was built, or which hold it."""
+
+    @property
+    def declared(self) -> Mapping[str, bool]:
+        """The libraries that its manifest names in `<uses-native-library>`."""
+        return self.apks[0].manifest.uses_native_libraries
 
     @property
     def paths(self) -> tuple[str, ...]:
         """The paths on the host that make up the package."""
+        if self.inputs:
+            return self.inputs
         if self.kind is PackageKind.LIBRARY:
             return tuple(library.source for library in self.libraries)
         is_one_file = self.kind is not PackageKind.APK or self.apks[0].name != self.name

@@ -6,19 +6,32 @@ import os
 from collections.abc import Iterator, Sequence
 
 from nsresolve.base.errors import InputError
+from nsresolve.base.notices import Notices
 from nsresolve.device.discovery.lfs import LFS_ADVICE, is_lfs_pointer
 from nsresolve.device.packages import libraries
-from nsresolve.device.packages.apk import Apk, NativeFile, apk_in, is_library_name, read_apk, unbuilt_apk
+from nsresolve.device.packages.apk import Apk, NativeFile, apk_in, is_library_name, native_files, read_apk
 from nsresolve.device.packages.bundle import BASE_MANIFEST, BUNDLE_CONFIG, read_bundle
+from nsresolve.device.packages.combining import as_one_app
 from nsresolve.device.packages.kinds import PACKAGE_ENDINGS, PackageKind
 from nsresolve.device.packages.manifest import MANIFEST_NAME
 from nsresolve.device.packages.package import Package, in_order
+from nsresolve.device.packages.projects.native_code import newest_build
+from nsresolve.device.packages.projects.reading import module_prefix, unbuilt_project, with_project_min_sdk
+from nsresolve.device.packages.projects.tree import (
+    ProjectTree,
+    is_inside,
+    is_project,
+    module_around,
+    outer_project,
+    root_of,
+)
 from nsresolve.device.views import peek
 from nsresolve.storage.containers.archive import ZipArchive
 from nsresolve.storage.filesystems.folder import host_node
 from nsresolve.storage.tree import Kind, Node
 
-_ACCEPTED = "give an APK, an APK set, an AAB, an AAR, an Android wheel, a jniLibs folder or .so files"
+_ACCEPTED = "give a project, an APK, an APK set, an AAB, an AAR, a JAR, an Android wheel, a jniLibs folder or .so files"
+_IN_A_FOLDER = (*PACKAGE_ENDINGS, ".jar", ".node")
 _LIBRARY_FOLDERS = ("", "jniLibs", "jni", "lib", "libs")
 _APEX_MEMBERS = frozenset(("apex_payload.img", "original_apex"))
 _BINARY_XML_MAGIC = b"\3\0\x08\0"
@@ -32,26 +45,35 @@ _OTHER_FORMATS = {
 }
 
 
-def read_packages(paths: Sequence[str]) -> list[Package]:
+def read_packages(paths: Sequence[str], notices: Notices | None = None) -> list[Package]:
     """Read packages from the host. The APKs of one app make one package, and so do loose libraries."""
-    found = [item for path in dict.fromkeys(map(os.path.normpath, paths)) for item in _read(path)]
+    notices = Notices() if notices is None else notices
+    found = [item for path in dict.fromkeys(map(os.path.normpath, paths)) for item in _read(path, notices)]
     apps = _apps([item for item in found if isinstance(item, Apk)])
     loose = libraries.loose_packages([item for item in found if isinstance(item, NativeFile)])
-    return [*apps, *(item for item in found if isinstance(item, Package)), *loose]
+    packages = [*apps, *(item for item in found if isinstance(item, Package)), *loose]
+    return [_with_its_project(package, notices) for package in packages]
 
 
 def read_one_app(paths: Sequence[str]) -> Package:
     """Read packages that must end up in one app. Libraries from several packages are put together."""
     first, *others = packages = read_packages(paths)
-    if not others:
-        return first
-    if all(package.kind is PackageKind.APK for package in packages):
+    if others and all(package.kind is PackageKind.APK for package in packages):
         in_order([apk for package in packages for apk in package.apks])  # it names the conflict
-    if any(package.kind.is_app for package in packages):
+    if others and any(package.kind.is_app for package in packages):
         raise InputError(f"{first.name} and {others[0].name} are not parts of one app; give one app at a time")
-    files = {(file.abi, file.name): file for package in reversed(packages) for file in package.libraries}
-    apk = unbuilt_apk(first.name, first.kind, first.apks[0].manifest, files.values())
-    return first._replace(apks=(apk,), provided=tuple(name for package in packages for name in package.provided))
+    return as_one_app(packages)
+
+
+def _with_its_project(package: Package, notices: Notices) -> Package:
+    """A build's output and a jniLibs folder lie in a module, whose project knows more about them."""
+    module = None if package.project else module_around(package.paths[0])
+    if module is None:
+        return package
+    tree = ProjectTree(root_of(module), notices)
+    if package.min_sdk:
+        return package._replace(project=tree)
+    return with_project_min_sdk(package, tree, module_prefix(tree, module))
 
 
 def _apps(apks: Sequence[Apk]) -> list[Package]:
@@ -60,26 +82,50 @@ def _apps(apks: Sequence[Apk]) -> list[Package]:
     return [Package(group[0].name, PackageKind.APK, tuple(group), group[0].manifest.min_sdk) for group in groups]
 
 
-def _read(path: str) -> Iterator[Package | Apk | NativeFile]:
+def _read(path: str, notices: Notices) -> Iterator[Package | Apk | NativeFile]:
     node = host_node(path)
     if node.kind is Kind.DIRECTORY:
-        yield from _read_folder(node, path)
+        yield from _read_folder(node, path, notices)
     elif node.kind is Kind.FILE:
         yield _read_file(node, path)
     else:
         raise InputError(f"{path}: neither a file nor a folder")
 
 
-def _read_folder(node: Node, path: str) -> Iterator[Package | Apk | NativeFile]:
-    files = [file for name in sorted(node.children()) if os.path.isfile(file := os.path.join(path, name))]
+def _read_folder(node: Node, path: str, notices: Notices) -> list[Package | Apk | NativeFile]:
+    """A folder that is no project is searched like one only if it holds nothing by itself."""
+    if not is_project(path) and (found := _directly_in(node, path)):
+        return found
+    packages = _read_project(path, notices)
+    if any(package.kind.is_app or package.libraries for package in packages):
+        return [*packages]
+    if is_project(path):
+        return _directly_in(node, path) or [*packages]
+    raise InputError(f"{path}: it holds no APK and no native code, such as arm64-v8a/libfoo.so")
+
+
+def _directly_in(node: Node, path: str) -> list[Package | Apk | NativeFile]:
+    files = [os.path.join(path, name) for name in sorted(node.children())]
+    files = [file for file in files if os.path.isfile(file) and (not is_project(path) or is_inside(file, path))]
     if members := [file for file in files if file.lower().endswith(".apk")]:
-        yield from (read_apk(host_node(file), file) for file in members)
-    elif native := _native_folder(path):
-        yield libraries.folder_package(path, native)
-    elif members := [file for file in files if file.lower().endswith(PACKAGE_ENDINGS) or is_library_name(file)]:
-        yield from (_read_file(host_node(file), file) for file in members)
-    else:
-        raise InputError(f"{path}: it holds no APK and no native code, such as arm64-v8a/libfoo.so")
+        return [read_apk(host_node(file), file) for file in members]
+    if not is_project(path) and (native := _native_folder(path)):
+        return [libraries.folder_package(path, native)]
+    members = [file for file in files if file.lower().endswith(_IN_A_FOLDER) or is_library_name(file)]
+    return [_read_file(host_node(file), file) for file in members]
+
+
+def _read_project(path: str, notices: Notices) -> list[Package]:
+    folder = outer_project(path)
+    tree = ProjectTree(root_of(folder) if is_project(folder) else folder, notices)
+    module = module_prefix(tree, folder)
+    built = [_read_file(host_node(file), file) for file in newest_build(tree, module)]
+    packages = _apps([each for each in built if isinstance(each, Apk)])
+    packages += [each for each in built if isinstance(each, Package)]
+    if not packages:
+        return [unbuilt_project(path, tree, module)]
+    notices.add("project-built", f"the newest build in the project was checked: {packages[0].name}")
+    return [package._replace(project=tree) for package in packages]
 
 
 def _native_folder(path: str) -> list[NativeFile]:
@@ -140,6 +186,9 @@ def _read_archive(node: Node, path: str) -> Package | Apk:
     if apks := _apks_of_set(archive.root, path):
         package = Package(path, PackageKind.APK, tuple(apks), None)
         return package._replace(min_sdk=package.apks_for(1)[0].manifest.min_sdk)
+    has_libraries = any(file.abi in libraries.ABI_NAMES for file in native_files(archive, "lib"))
+    if ending == ".jar" or (has_libraries and ending not in PACKAGE_ENDINGS):
+        return libraries.read_jar(archive, path)
     if ending in (".apk", ".aar", ".aab"):
         raise InputError(f"{path}: not an {ending[1:].upper()}, or a damaged one: it has no {MANIFEST_NAME}")
     raise InputError(f"{path}: a zip of another kind: it holds no APK and no {MANIFEST_NAME}; {_ACCEPTED}")

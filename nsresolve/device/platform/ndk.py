@@ -7,8 +7,10 @@ import os
 import re
 from collections.abc import Iterator, Mapping
 
+from nsresolve.base import user_folders
 from nsresolve.base.errors import InputError
 from nsresolve.base.notices import Notices
+from nsresolve.device.packages.projects.tree import ProjectTree
 from nsresolve.elf.arch import Arch
 from nsresolve.elf.direct import read_elf
 from nsresolve.elf.file import ElfFile
@@ -91,15 +93,17 @@ def open_ndk(path: str) -> Ndk:
     return ndk
 
 
-def find_ndk(environment: Mapping[str, str], notices: Notices) -> Ndk | None:
-    """Find an NDK through the variables that Android's build tools use."""
-    for variable in NDK_VARIABLES:
-        if path := environment.get(variable):
-            if ndk := _ndk_at(path):
-                return ndk
-            notices.add("ndk-unusable", f"{variable} is ignored, because {path} has no {_STUB_FOLDERS}")
-    sdks = filter(None, map(environment.get, SDK_VARIABLES))
-    return next(filter(None, map(_newest_in_sdk, sdks)), None)
+def find_ndk(environment: Mapping[str, str], notices: Notices, project: ProjectTree | None = None) -> Ndk | None:
+    """Find an NDK through a project's local.properties, the variables of the build tools, or Android Studio's SDK."""
+    named = {"ndk.dir": project.local_property("ndk.dir") if project else None}
+    named |= {variable: environment.get(variable) for variable in NDK_VARIABLES}
+    for name, path in named.items():
+        if path and (ndk := _ndk_at(path)):
+            return ndk
+        if path:
+            notices.add("ndk-unusable", f"{name} is ignored, because {path} has no {_STUB_FOLDERS}")
+    sdks = [project.local_property("sdk.dir") if project else None, *map(environment.get, SDK_VARIABLES)]
+    return next(filter(None, map(_newest_in_sdk, filter(None, [*sdks, *user_folders.android_sdks()]))), None)
 
 
 def _ndk_at(path: str) -> Ndk | None:

@@ -12,6 +12,7 @@ from nsresolve.device.packages.reading import read_one_app
 from nsresolve.device.platform.library_names import llndk
 from nsresolve.device.releases import DEFAULT_RELEASE, NEWEST
 from nsresolve.linker import Image, Namespace, Options, ProcessState, check_options, named_namespace
+from nsresolve.runtime.apps import compat_mode
 from nsresolve.runtime.apps.class_loader import create_class_loader, domain_of, partition_folders, public_libraries
 from nsresolve.runtime.apps.installed_app import KNOWN_ABIS, Abi, App, app_at
 from nsresolve.runtime.apps.installer import install, note_refusals
@@ -59,6 +60,7 @@ def class_loader_process(image: Image, app: App, abi: Abi) -> tuple[ProcessState
     if domain is Domain.BUNDLED or _has_rival(image, state, app, abi, domain):
         state = forked_zygote(image, linker)
     state.target_sdk = app.target_sdk
+    state.compat_mode = state.compat_mode or compat_mode.is_enabled(image, app, abi)
     return state, create_class_loader(image, state, app, abi)
 
 
@@ -122,7 +124,8 @@ def platform_for_app(
         raise InputError(f"{api} is not an API level")
     check_options(options)
     notices = Notices()
-    package, ndk = read_one_app(apks), find_ndk(os.environ, notices)
+    package = read_one_app(apks)
+    ndk = find_ndk(os.environ, notices, package.project)
     level = api or max(DEFAULT_RELEASE.api, min(package.min_sdk or 0, NEWEST))
     devices = StandInDevices(package, ndk, options)
     abis = devices.abis or KNOWN_ABIS
@@ -130,7 +133,7 @@ def platform_for_app(
     image.app_sources = tuple(apks)
     _installed_on(image).extend(paths)
 
-    symbols = f"were looked up in {ndk.path}" if ndk else "were not verified (add --image, or set ANDROID_NDK_HOME)"
+    symbols = f"were looked up in {ndk.path}" if ndk else "were looked up in nsresolve's own table"
     notices.add(
         "platform-stand-in",
         f"there is no image, so the app was checked against the public libraries of API level {level}; "

@@ -105,12 +105,14 @@ class JniBindings:
                     found.append(name)
         return found
 
+    @cached_property
     def unused_exports(self) -> list[JniExport]:
-        """Return the exports for which the dex has no native method."""
+        """The exports for which the dex has no native method."""
         wanted = {symbol for method in self.code.native_methods for symbol in symbols_of(method)}
         return [export for export in self.exports if export.symbol not in wanted]
 
+    @cached_property
     def unexported_methods(self) -> list[NativeMethod]:
-        """Return the native methods for which no library has an export."""
+        """The native methods for which no library has an export."""
         exported = {export.symbol for export in self.exports}
         return [method for method in self.code.native_methods if exported.isdisjoint(symbols_of(method))]

@@ -49,6 +49,7 @@ class PlatformSymbols:
         self._public = [name for name in self._versions if library_names.first_public_level(name)]
         self._candidates: dict[str, list[tuple[Import, int, bool]]] = {}
         self._in_stub: dict[tuple[ElfFile, str], frozenset[Import]] = {}
+        self._undefined: dict[tuple[ElfFile, ElfFile], set[bytes]] = {}
         self._offers: dict[tuple[str, int], _Offer] = {}
         self._exports: dict[_Offer, frozenset[Import]] = {}
 
@@ -103,6 +104,19 @@ class PlatformSymbols:
         assumed = {each for offer in offers for each in offer.assumed}
         return assumed.difference(*(offer.certain for offer in offers)) & self.foreign_imports
 
+    def has_verified(self, elf: ElfFile, level: int) -> bool:
+        """Whether the file's imports from the platform have been looked up, and none of them is only assumed."""
+        if self.stubs:
+            return True
+        imports = self.imports(elf) & self.foreign_imports
+        return bool(imports) and imports.isdisjoint(self.unverified(elf.layout.names.needed, level))
+
+    def undefined_in(self, library: ElfFile, user: ElfFile) -> set[bytes]:
+        """Return the names that `user` imports and `library` does not export."""
+        if (library, user) not in self._undefined:
+            self._undefined[library, user] = {name for name, _ in self.imports(user) if not defines(library, name)}
+        return self._undefined[library, user]
+
     def is_in_package(self, name: bytes) -> bool:
         """Whether one of the package's own libraries exports a symbol that one of them imports."""
         return name in self._own_exports
@@ -126,7 +140,8 @@ class PlatformSymbols:
 
     def _new_offer(self, library: str, level: int) -> _Offer:
         """An NDK decides for the levels and the symbols that it covers."""
-        certain, assumed = set(self._from_stub(library, level)), set()
+        certain = set(self._from_stub(library, level))
+        assumed: set[Import] = set()
         newest = self.stubs.levels[-1] if self.stubs and self._stub(library, level) else None
         for each, first, is_known in self._candidates_of(library):
             if newest and each in self._from_stub(library, newest):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Sequence
-from functools import partial
+from functools import cached_property, partial
 
 from nsresolve.base.notices import Notices
 from nsresolve.device.apex.activation import Packages
@@ -12,16 +12,19 @@ from nsresolve.device.device import Device
 from nsresolve.device.elf_store import ElfStore
 from nsresolve.device.opened_image import OpenedImage
 from nsresolve.device.packages.apk import NativeFile
+from nsresolve.device.packages.java_code import JavaCode
 from nsresolve.device.packages.package import Package
-from nsresolve.device.platform import library_names, public_symbols
+from nsresolve.device.platform import library_names
 from nsresolve.device.platform.app_platform import app_platform
 from nsresolve.device.platform.ndk import Ndk
 from nsresolve.device.platform.stand_in import Import, StandInLibrary, tree_of
 from nsresolve.device.releases import NEWEST, OLDEST
 from nsresolve.elf.file import ElfFile
 from nsresolve.linker import Image, Linker, Options
-from nsresolve.runtime.apps.installed_app import KNOWN_ABIS, Abi, library_folder
+from nsresolve.runtime.apps import hosts
+from nsresolve.runtime.apps.installed_app import KNOWN_ABIS, Abi, App, library_folder
 from nsresolve.runtime.apps.installer import plan_installation
+from nsresolve.runtime.apps.jni import JniBindings
 from nsresolve.runtime.apps.platform_symbols import PlatformSymbols
 
 
@@ -34,6 +37,8 @@ class StandInDevices:
         present = {library.abi for library in package.libraries}
         self.abis = [abi for abi in KNOWN_ABIS if abi.name in present]
         self._symbols: dict[Abi, PlatformSymbols] = {}
+        self._bindings: dict[tuple[NativeFile, ...], JniBindings] = {}
+        self._from_hosts: dict[Abi, frozenset[Import]] = {}
         self._linkers: dict[str, Linker] = {}
 
     def elf(self, file: NativeFile) -> ElfFile:
@@ -46,6 +51,32 @@ class StandInDevices:
             libraries = [self.elf(file) for file in self.package.libraries if file.abi == abi.name]
             self._symbols[abi] = PlatformSymbols(abi.arch, libraries, self._ndk.stubs(abi.arch) if self._ndk else None)
         return self._symbols[abi]
+
+    @cached_property
+    def code(self) -> JavaCode:
+        """The Java code of all APKs and modules."""
+        return JavaCode(apk.details.dex for apk in self.package.apks)
+
+    def jni(self, app: App, abi: Abi) -> JniBindings:
+        """Return the bindings of the installed package. Levels that get the same libraries share them."""
+        files = tuple(app.packed(abi).values())
+        if files not in self._bindings:
+            self._bindings[files] = JniBindings(
+                self.code, {each.name: (each.content, self.elf(each)) for each in files}
+            )
+        return self._bindings[files]
+
+    def from_host(self, abi: Abi) -> frozenset[Import]:
+        """Return the imports that addons take from the program that loads them. In an app there is no such program."""
+        if abi not in self._from_hosts:
+            found: set[Import] = set()
+            for file in self.package.libraries if not self.package.kind.is_app else ():
+                if file.abi == abi.name and (prefixes := hosts.addon_prefixes(file.name, self.elf(file))):
+                    found.update(
+                        each for each in self.symbols(abi).imports(self.elf(file)) if each[0].startswith(prefixes)
+                    )
+            self._from_hosts[abi] = frozenset(found)
+        return self._from_hosts[abi]
 
     def public(self, level: int, abis: Sequence[Abi]) -> list[str]:
         """Return the public libraries of a level. An NDK may know of newer ones than nsresolve does."""
@@ -65,7 +96,9 @@ class StandInDevices:
         packed = {file.name for file in self.package.libraries if file.abi == abi.name}
         offered = {*self.public(level, [abi]), *self.declared(level, [abi])}
         found = symbols.unverified(offered - packed, level)
-        return found.union(*(self._absent_exports(abi, name) for name in self.package.provided))
+        assumed = self.from_host(abi).union(*(self._absent_exports(abi, name) for name in self.package.provided))
+        assumed = assumed.difference(*(symbols.exports(name, level) for name in offered))
+        return found | (assumed & symbols.foreign_imports)
 
     def device(
         self,
@@ -86,7 +119,7 @@ class StandInDevices:
         base, *splits = self.package.apks_for(level)
         if extract:
             base = base.with_manifest(base.manifest._replace(extract_native_libs=True))
-        plan = plan_installation([base, *splits], abis, level)
+        plan = plan_installation([base, *splits], abis, level, page_size)
         exports_of = partial(self._exports, level, abis)
         names = [abi.name for abi in abis]
         files = app_platform(level, names, self.public(level, abis), self.declared(level, abis), exports_of)
@@ -112,19 +145,17 @@ class StandInDevices:
 
     def _exports(self, level: int, abis: Sequence[Abi], library: str) -> frozenset[Import]:
         first, *others = (self.symbols(abi).exports(library, level) for abi in abis)
+        if library == "libc.so":  # it stands in for the host, since every file needs it
+            others += filter(None, map(self.from_host, abis))
         return first.union(*others) if others else first
 
     def _absent_exports(self, abi: Abi, name: str) -> frozenset[Import]:
         """A library that the package lacks is assumed to satisfy every import that could be its own."""
         symbols = self.symbols(abi)
-        candidates = symbols.wanted_from(name)
-        if name in self.package.provided:
-            return frozenset(each for each in candidates if each[0].startswith((b"Py", b"_Py")))
-        if name == library_names.NDK_CXX_LIBRARY:
-            candidates = {each for each in candidates if public_symbols.may_be_of_cxx_library(each[0])}
         if library_names.first_public_level(name):
             return symbols.exports(name, NEWEST)
-        return frozenset(candidates - symbols.newer_than_oldest_level)
+        candidates = symbols.wanted_from(name) - symbols.newer_than_oldest_level
+        return frozenset(each for each in candidates if hosts.may_export(name, each[0]))
 
 
 def is_file_name(name: str) -> bool:
