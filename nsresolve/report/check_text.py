@@ -18,7 +18,7 @@ from nsresolve.analysis.findings.packages import (
     PackedLibrary,
     lowest_working_level,
 )
-from nsresolve.analysis.gate.review import FindingState, Review
+from nsresolve.analysis.gate.review import FindingState, Judged, Review, ReviewStatus
 from nsresolve.linker import basename
 from nsresolve.report.audit_words import (
     level_range,
@@ -35,7 +35,7 @@ from nsresolve.runtime.apps.install_rules import LARGE_PAGE
 
 _INDENT, _LABEL_WIDTH = "    ", 8
 _MOST_NAMES, _MOST_HINTS = 8, 6
-_MOST_FILES, _MOST_FAILING = 4, 40
+_MOST_FILES, _MOST_FAILING = 3, 40
 _UNVERIFIED = "they are not part of the NDK, or come from a library that is not in the package."
 _SMALLEST_GROUP = 3
 _OF_ONE_LIBRARY = (Rule.MISSING_SYMBOL, Rule.JNI_METHOD)
@@ -61,10 +61,9 @@ def check_page(
         page.gap()
         _write_matrix(page, package)
     if any(cell.status is CellStatus.CONDITIONAL for package in review.result.packages for cell in package.matrix):
-        page.line(
-            _INDENT, Span("maybe: it depends on something that the package does not show; see the warnings", "dim")
-        )
-    groups = _grouped(review.findings(FindingState.NEW), review.regressions, everything)
+        page.line(_INDENT, Span("maybe: it loads only under a condition, which a warning below gives", "dim"))
+    shares = [part for each in review.findings(FindingState.NEW) for part in review.result.parts.get(each.id, [each])]
+    groups = _grouped(sorted(shares, key=lambda each: each.severity.rank), review.regressions, everything)
     libraries = _Libraries(review.result.packages)
     has_headings = any(group[0].dependencies for group in groups)
     for dependencies, section in groupby(groups, lambda group: group[0].dependencies):
@@ -85,10 +84,10 @@ def check_page(
     _write_symbol_summary(page, review.result.packages)
     if aside := set_aside(review):
         page.line(Span(aside, "dim"))
-    _write_conclusions(page, review, libraries)
-    headings = {group[0].id for group in groups}  # the last line counts what the reader sees
-    counted = (each for each in review.judged if each.finding.id in headings or each.state is not FindingState.NEW)
-    page.line(verdict(replace(review, judged=tuple(counted)))._replace(style=verdict(review).style))
+    _write_conclusions(page, review, shares, libraries)
+    # The last line counts what the reader sees, and one heading can stand for several findings.
+    counted = tuple(Judged(group[0], FindingState.NEW, review.status is ReviewStatus.FAILED) for group in groups)
+    page.line(verdict(replace(review, judged=counted) if counted else review))
     return page
 
 
@@ -111,7 +110,9 @@ class _Libraries:
             library = self._by_path.get(match[0])
             named = (each for each in self._all if each.abi in abis and match[0].endswith(f"/{each.name}"))
             library = library or next(named, None)
-            return library.place if library else basename(match[0])
+            if library is None:
+                return basename(match[0])
+            return f"{library.abi}/{library.name}" if library.place == library.origin else library.place.split("!/")[-1]
 
         return _DEVICE_PATH.sub(place, text)
 
@@ -232,7 +233,8 @@ def _hints(group: Sequence[Finding]) -> Iterator[str]:
         return
     counts = Counter(hint for finding in group for hint in finding.hints)
     for hint, count in islice(counts.items(), _MOST_HINTS if len(group) > 1 else None):
-        yield hint if count >= len(group) else f"{hint} (This holds for {count} of {len(group)}.)"
+        noun = "symbols" if group[0].rule is Rule.MISSING_SYMBOL else "files"
+        yield hint if count >= len(group) else f"{hint} (This holds for {count} of {len(group)} {noun}.)"
 
 
 def _short_subject(finding: Finding) -> str:
@@ -251,10 +253,9 @@ def _write_symbol_summary(page: Page, packages: Sequence[CheckedPackage]) -> Non
         page.line(f"{count:,} of {plural(total, 'imported symbol')} {verb} not verified: {_UNVERIFIED}", hang=0)
 
 
-def _write_conclusions(page: Page, review: Review, libraries: _Libraries) -> None:
+def _write_conclusions(page: Page, review: Review, shares: Sequence[Finding], libraries: _Libraries) -> None:
     """End with what an app developer has to decide: what to update, the minSdk, and the 16 KB requirement."""
-    serious = [each for each in review.findings(FindingState.NEW) if is_mended_by_update(each)]
-    if names := sorted({name for finding in serious for name in finding.dependencies}):
+    if names := sorted({name for finding in filter(is_mended_by_update, shares) for name in finding.dependencies}):
         page.line(f"Dependencies to update: {', '.join(names)}.", hang=2)
     packages = [package for package in review.result.packages if package.matrix]
     for package in packages:

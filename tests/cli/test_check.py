@@ -23,24 +23,29 @@ def app(tmp_path, monkeypatch):
 
 REPORT = """\
 app.apk (APK, minSdk 26)
-    ABI        pages  API 26-27  API 28-34  API 35-37
-    arm64-v8a  4 KB   fails      ok         ok
-    arm64-v8a  16 KB  -          -          fails
-    x86        4 KB   ok         ok         ok
+    ABI        pages  API 26-27  API 28-34  API 35  API 36-37
+    arm64-v8a  4 KB   fails      ok         ok      ok
+    arm64-v8a  16 KB  -          -          fails   maybe
+    x86        4 KB   ok         ok         ok      ok
+    maybe: it loads only under a condition, which a warning below gives
 
 error: libengine.so needs aligned_alloc, which came with API 28; minSdk is 26 [missing-symbol]
     where   API 26-27, on arm64-v8a
-    linker  cannot locate symbol "aligned_alloc" referenced by "/data/app/a.b/lib/arm64/libengine.so"...
+    file    lib/arm64-v8a/libengine.so
+    linker  cannot locate symbol "aligned_alloc" referenced by "lib/arm64-v8a/libengine.so"...
     fix     Raise minSdk to 28, or build libengine.so for your minSdk (-DANDROID_PLATFORM). To use the symbol only where
             it exists, import it weakly or look it up with dlsym.
 
 error: libengine.so is not aligned for 16 KB pages [page-size]
-    where   API 35-37 with 16 KB pages, on arm64-v8a
-    linker  "/data/app/a.b/lib/arm64/libengine.so" program alignment (4096) cannot be smaller than system page size
-            (16384)
+    where   API 35 with 16 KB pages, on arm64-v8a
+    file    lib/arm64-v8a/libengine.so
+    linker  "lib/arm64-v8a/libengine.so" program alignment (4096) cannot be smaller than system page size (16384)
     fix     Link it again with -Wl,-z,max-page-size=16384. If it is prebuilt, get a newer build from its maker.
+            On API 36-37 it is a warning. The app installs and runs in 16 KB compatibility mode, and Android shows its
+            user a warning.
 
-1 imported symbol was not verified. To verify symbols, give --ndk PATH or set ANDROID_NDK_HOME.
+The lowest minSdk that works is 28.
+These libraries fail the 16 KB requirement: libengine.so.
 Failed: 2 errors
 """
 
@@ -75,7 +80,7 @@ def test_the_other_reports(cli, app, tmp_path):
     jsonschema.validate(document, json.loads(files("nsresolve").joinpath("schemas/audit.schema.json").read_text()))
     assert [(each["abis"], each["api_levels"]) for each in document["findings"]] == [
         (["arm64-v8a"], [26, 27]),
-        (["arm64-v8a"], [35, 36, 37]),
+        (["arm64-v8a"], [35]),
     ]
     results = json.loads((tmp_path / "a.sarif").read_text())["runs"][0]["results"]
     assert {each["locations"][0]["physicalLocation"]["artifactLocation"]["uri"] for each in results} == {"app.apk"}

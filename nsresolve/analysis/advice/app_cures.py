@@ -21,6 +21,7 @@ class Cure(StrEnum):
     RAISE_MIN_SDK = "raise-min-sdk"
     LINK_DEFINITION = "link-definition"
     PACK_FOR_EVERY_ABI = "pack-for-every-abi"
+    NEWER_CXX_LIBRARY = "newer-cxx-library"
     KEEP_CLASS = "keep-class"
     COMPILE_AS_PIC = "compile-as-pic"
 
@@ -46,9 +47,10 @@ def alignment_cure(name: str, layout: Layout, kind: PackageKind, flags: Sequence
 
 def is_mended_by_update(finding: Finding) -> bool:
     """Whether a finding is the fault of whoever built the library, and not of how the app packs it."""
-    return finding.severity is not Severity.NOTE and finding.rule not in _MENDED_IN_THE_APP
+    is_about_packing = finding.rule in _MENDED_IN_THE_APP or finding.cure == Cure.NEWER_CXX_LIBRARY
+    return finding.severity is not Severity.NOTE and not is_about_packing
 
 
 def update_hint(dependencies: Sequence[str]) -> str:
     """Say what an app developer can do about a file that a dependency brings."""
-    return f"Update {' and '.join(dependencies)}. If the newest version has the same fault, tell its maker."
+    return f"Update {', '.join(dependencies)}. If the newest version has the same fault, tell its maker."

@@ -26,7 +26,8 @@ _FROM_THE_START = (Rule.NOT_FOUND, Rule.ABI_GAP)
 def load_app(image: Image, app: App) -> tuple[LoadMap, list[Finding]]:
     """Return the map of one app's libraries, and the findings of the rules for packages."""
     note_refusals(image, app, app.abi_for(None))
-    loader, skipped, findings = RootLoader(image), [], []
+    loader, skipped = RootLoader(image), []
+    findings: list[Finding] = []
     if not app.abis:
         message = f"{app.manifest.package} has no native libraries; if it has splits, give them too"
         image.device.notices.add("app-empty", message)

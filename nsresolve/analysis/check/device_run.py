@@ -9,6 +9,7 @@ from typing import NamedTuple
 from nsresolve.analysis.check.load_findings import LoadContext, RootLoad, finding_for
 from nsresolve.analysis.check.load_order import with_load_order
 from nsresolve.analysis.findings.model import Finding, Root, RootKind, RootStatus, Rule, Severity
+from nsresolve.analysis.findings.roots import audited as audited_root
 from nsresolve.analysis.findings.roots import skipped_root
 from nsresolve.analysis.rules.apps import hidden_libraries
 from nsresolve.analysis.rules.audited_app import AuditedApp, Shipped
@@ -90,7 +91,8 @@ class DeviceRun:
         if not is_repeat:
             roots = [skipped_root(each) for each in files if isinstance(each, SkippedRoot)]
             for request, verdict in zip(requests, results.verdicts, strict=True):
-                roots.append(audited(RootResult(request, verdict, section_name(state.setup), namespace.name)).root)
+                result = RootResult(request, verdict, section_name(state.setup), namespace.name)
+                roots.append(audited_root(result).root)
             self.roots = {root.path: root for root in roots}
             self.findings += hidden_libraries(image, requests)
             self._add_users_of_bad_layouts(loads)

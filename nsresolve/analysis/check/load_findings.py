@@ -14,6 +14,7 @@ from nsresolve.analysis.findings import model
 from nsresolve.analysis.findings.model import Finding, Rule, Severity
 from nsresolve.analysis.rules.audited_app import AuditedApp
 from nsresolve.base.text import device_bytes
+from nsresolve.device.packages.kinds import PackageKind
 from nsresolve.device.platform import library_names, public_symbols
 from nsresolve.device.platform.library_names import NDK_CXX_LIBRARY
 from nsresolve.linker import (
@@ -150,13 +151,16 @@ def _missing_symbol(context: LoadContext, member: SharedObject, fault: Fault) ->
     if first and first <= context.app.level:
         first = None  # the library that has it is not among the dependencies of this one
     hints = list(symbol_advice.app_symbol_hints(context.image, member, fault, first))
-    severity = Severity.ERROR
+    severity, cure = Severity.ERROR, Cure.LINK_DEFINITION
     if first:
+        cure = Cure.RAISE_MIN_SDK
         which = f"which came with API {first}; {context.min_sdk_phrase}"
     elif host := _loads_as_part_of(context, member, fault):
         which, severity = f"which it gets only when it is loaded by {host}", Severity.WARNING
     elif symbol_advice.is_of_cxx_library(symbol) and NDK_CXX_LIBRARY in member.file.names.needed:
-        which = f"which the packed {NDK_CXX_LIBRARY} does not have"
+        which, cure = f"which the packed {NDK_CXX_LIBRARY} does not have", Cure.NEWER_CXX_LIBRARY
+        if context.app.kind is PackageKind.PROJECT:  # an app with C++ code of its own packs the copy of its NDK
+            severity = Severity.WARNING
     elif _is_only_unusual(context, member, symbol):
         which, severity = "which no public library is known to have", Severity.WARNING
     else:
@@ -171,7 +175,7 @@ def _missing_symbol(context: LoadContext, member: SharedObject, fault: Fault) ->
         files=(member.path,),
         error=fault.message,
         hints=tuple(hints),
-        cure=Cure.RAISE_MIN_SDK if first else Cure.LINK_DEFINITION,
+        cure=cure,
         check=model.Check.NDK_SYMBOLS if is_from_table and (first or _lacks_cxx_library(context, member)) else None,
     )
 

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from nsresolve.analysis.check.attribution import Attribution, with_dependencies
+from nsresolve.analysis.check.attribution import Attribution, parts_by_dependency, with_dependencies
 from nsresolve.analysis.check.device_run import DeviceRun, Target
 from nsresolve.analysis.check.merging import Joined, matrix_of, merged_findings, with_one_path_each
 from nsresolve.analysis.findings.model import AuditResult, Finding, RootStatus, Severity
@@ -92,7 +92,8 @@ def check_paths(paths: Sequence[str], scope: Scope, options: Options, ndk_path: 
         _PackageCheck(StandInDevices(renamed, ndk, options), shipped[_identity(package)], scope, ndk, notices)
         for package, renamed in zip(packages, _with_distinct_names(packages), strict=True)
     ]
-    findings = merged_findings(occurrence for each in checks for occurrence in each.joined.occurrences)
+    occurrences = [occurrence for each in checks for occurrence in each.joined.occurrences]
+    findings = merged_findings(occurrences)
     findings += (finding for each in checks for finding in each.without_native_code())
     attributions = [Attribution(each.devices, each.joined.files, findings) for each in checks]
     roots = (root for each in checks for root in each.joined.roots)
@@ -104,6 +105,7 @@ def check_paths(paths: Sequence[str], scope: Scope, options: Options, ndk_path: 
         tuple(with_dependencies(finding, attributions) for finding in findings),
         tuple(notices),
         packages=tuple(map(_PackageCheck.result, checks, attributions)),
+        parts=parts_by_dependency(occurrences, attributions),
     )
 
 

@@ -14,7 +14,6 @@ from nsresolve.device.packages.kinds import PackageKind
 from nsresolve.device.platform.library_names import NDK_CXX_LIBRARY
 from nsresolve.linker import smallest_alignment
 from nsresolve.runtime.apps.install_rules import LARGE_PAGE
-from nsresolve.runtime.apps.platform_symbols import defines
 
 
 def copies_by_name(audited: AuditedApp) -> dict[str, list[NativeFile]]:
@@ -29,14 +28,13 @@ def copies_by_name(audited: AuditedApp) -> dict[str, list[NativeFile]]:
 
 def lost_symbols(audited: AuditedApp, winner: NativeFile, copies: Sequence[NativeFile]) -> dict[str, list[str]]:
     """Return the symbols that each user of a library takes from another copy, and that the winner lacks."""
-    store = audited.image.store
+    offered = {copy: audited.symbols.offered_by(audited.image.store.elf(copy.content)) for copy in copies}
+    lacking = {name for names in offered.values() for name in names} - offered[winner]
     lost: dict[str, list[str]] = {}
-    for user, _, elf in audited.files():
-        if winner.name in elf.layout.names.needed:
-            names = audited.symbols.undefined_in(store.elf(winner.content), elf)
-            names = {name for name in names if any(defines(store.elf(each.content), name) for each in copies)}
-            if names:
-                lost[user] = sorted(map(device_text, names))
+    for user, _, elf in audited.files() if lacking else ():
+        names = lacking.intersection(name for name, _ in audited.symbols.imports(elf))
+        if names and winner.name in elf.layout.names.needed:
+            lost[user] = sorted(map(device_text, names))
     return lost
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from nsresolve.device.packages.kinds import PackageKind
 from nsresolve.linker import Check, Image, smallest_alignment
-from nsresolve.runtime.apps.install_rules import LARGE_PAGE, offers_compat_mode
+from nsresolve.runtime.apps.install_rules import LARGE_PAGE, misaligned_in_zip, offers_compat_mode
 from nsresolve.runtime.apps.installed_app import Abi, App
 
 
@@ -16,6 +16,16 @@ def is_enabled(image: Image, app: App, abi: Abi) -> bool:
     return app.kind is not PackageKind.WHEEL and any(
         smallest_alignment(each, LARGE_PAGE) < LARGE_PAGE for each in layouts
     )
+
+
+def note_if_used(image: Image, app: App, abi: Abi) -> None:
+    """Add a notice if the app loads only because the installer extracts its libraries or enables the mode."""
+    page_size = image.options.page_size
+    if offers_compat_mode(app.level, page_size) and not app.is_preinstalled:
+        is_extracted = any(misaligned_in_zip(apk, abi.name, app.manifest, app.level, page_size) for apk in app.apks)
+        if is_extracted or is_enabled(image, app, abi):
+            message = f"{app.manifest.package} is aligned for 4 KB pages, and runs in 16 KB compatibility mode"
+            image.device.notices.add("app-compat-mode", message)
 
 
 def can_load(image: Image, abi: Abi, path: str) -> bool:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from functools import cached_property
+from itertools import compress
 from typing import NamedTuple
 
 from nsresolve.device.platform import library_names, public_symbols
@@ -49,7 +50,7 @@ class PlatformSymbols:
         self._public = [name for name in self._versions if library_names.first_public_level(name)]
         self._candidates: dict[str, list[tuple[Import, int, bool]]] = {}
         self._in_stub: dict[tuple[ElfFile, str], frozenset[Import]] = {}
-        self._undefined: dict[tuple[ElfFile, ElfFile], set[bytes]] = {}
+        self._offered: dict[ElfFile, set[bytes]] = {}
         self._offers: dict[tuple[str, int], _Offer] = {}
         self._exports: dict[_Offer, frozenset[Import]] = {}
 
@@ -111,25 +112,27 @@ class PlatformSymbols:
         imports = self.imports(elf) & self.foreign_imports
         return bool(imports) and imports.isdisjoint(self.unverified(elf.layout.names.needed, level))
 
-    def undefined_in(self, library: ElfFile, user: ElfFile) -> set[bytes]:
-        """Return the names that `user` imports and `library` does not export."""
-        if (library, user) not in self._undefined:
-            self._undefined[library, user] = {name for name, _ in self.imports(user) if not defines(library, name)}
-        return self._undefined[library, user]
+    def offered_by(self, elf: ElfFile) -> set[bytes]:
+        """Return the names that a file exports and that one of the package's libraries imports."""
+        if elf not in self._offered:
+            table = elf.symbols
+            indexes = compress(range(len(table)), table.sections)
+            self._offered[elf] = {
+                name for index in indexes if (name := table.name(index)) in self._wanted and table[index].exported
+            }
+        return self._offered[elf]
 
     def is_in_package(self, name: bytes) -> bool:
         """Whether one of the package's own libraries exports a symbol that one of them imports."""
         return name in self._own_exports
 
     @cached_property
+    def _wanted(self) -> set[bytes]:
+        return {name for group in self._by_version.values() for name, _ in group}
+
+    @cached_property
     def _own_exports(self) -> set[bytes]:
-        wanted = {name for group in self._by_version.values() for name, _ in group}
-        found: set[bytes] = set()
-        for elf in self._libraries:
-            table = elf.symbols
-            names = wanted if len(wanted) < len(table) else wanted.intersection(map(table.name, range(len(table))))
-            found.update(name for name in names - found if defines(elf, name))
-        return found
+        return {name for elf in self._libraries for name in self.offered_by(elf)}
 
     def _offer(self, library: str, level: int) -> _Offer:
         if library not in self._versions:

@@ -20,7 +20,9 @@ def cells(result):
 
 
 def causes(result):
-    return {each.id: (each.severity, each.api_levels[0], each.api_levels[-1]) for each in result.findings}
+    """Many tests use x86 alone, since it has no second page size."""
+    findings = [each for each in result.findings if each.rule != "no-64-bit"]
+    return {each.id: (each.severity, each.api_levels[0], each.api_levels[-1]) for each in findings}
 
 
 @pytest.fixture
@@ -47,7 +49,7 @@ def test_a_symbol_that_is_newer_than_min_sdk(apk):
         ("x86", 4, 28, 37, "ok"),
     ]
     assert result.packages[0].matrix[0].findings == ("missing-symbol:aligned_alloc",)
-    assert (result.ok, result.packages[0].unverified_symbols) == (False, 2)
+    assert (result.ok, result.packages[0].unverified_symbols) == (False, 0)
     assert [root.status for root in result.roots] == ["failed", "failed"]
 
 
@@ -113,7 +115,7 @@ def test_the_usual_missing_libraries(apk, needed, which, advice):
 def test_a_vendors_library_depends_on_the_device_until_it_must_be_declared(apk):
     libraries = {"x86/liba.so": {"needed": ["libOpenCL.so"], "imports": ["clFlush"]}}
     assert cells(check(apk(libraries, min_sdk=30))) == [("x86", 4, 30, 30, "conditional"), ("x86", 4, 31, 37, "failed")]
-    assert check(apk(libraries, uses_native_libraries=["libOpenCL.so"])).findings == ()
+    assert causes(check(apk(libraries, uses_native_libraries=["libOpenCL.so"]))) == {}
 
 
 @pytest.mark.parametrize(
@@ -140,9 +142,9 @@ def test_the_usual_missing_symbols(apk, symbol, needed, severity, advice):
 
 
 def test_the_symbols_of_libc_need_no_version(apk):
-    names = ["fopen64", "strtod_l", "readdir64_r", "pthread_create", "__cxa_atexit", "__aeabi_memcpy", "environ"]
+    names = ["fopen64", "strtod_l", "readdir64_r", "pthread_create", "__cxa_atexit", "__private", "environ"]
     result = check(apk({"liba.so": {"needed": ["libb.so", "libc.so"], "imports": names}, "libb.so": {}}), api=34)
-    assert (result.findings, result.packages[0].unverified_symbols) == ((), len(names))
+    assert (result.findings, result.packages[0].unverified_symbols) == ((), 1)
 
 
 def test_a_library_that_takes_a_symbol_from_its_user_is_a_warning(apk):
@@ -207,7 +209,7 @@ def test_16_kb_pages_concern_64_bit_code_and_one_fault_hides_no_other(apk):
     result = check(apk(libraries, aligned=4096))
     folder = f"{HOME}/base.apk!/lib/arm64-v8a"
     assert causes(result) == {
-        f"page-size:{path}": ("error", 35, 37) for path in (f"{HOME}/base.apk", f"{folder}/libb.so")
+        f"page-size:{path}": ("error", 35, 35) for path in (f"{HOME}/base.apk", f"{folder}/libb.so")
     }
     assert {(each.abis, each.page_sizes) for each in result.findings} == {(("arm64-v8a",), (16384,))}
     assert result.findings[1].affected == (f"{folder}/liba.so", f"{folder}/libb.so")
@@ -260,7 +262,10 @@ def test_formats_that_old_linkers_cannot_read(apk):
 
 def test_packages_of_one_name_stay_apart(apk):
     result = check(apk({"liba.so": {}}), apk({"liba.so": {"p_align": 4096}}, "b.apk"))
-    assert [{cell.status for cell in each.matrix} for each in result.packages] == [{"ok"}, {"ok", "failed"}]
+    assert [{cell.status for cell in each.matrix} for each in result.packages] == [
+        {"ok"},
+        {"ok", "conditional", "failed"},
+    ]
     assert [root.status for root in result.roots] == ["ok", "failed"]
 
 
@@ -285,7 +290,9 @@ def ndk(tmp_path):
 def test_the_stubs_of_an_ndk_date_every_symbol(apk, ndk):
     imports = ["malloc@LIBC", "getrandom", "ATrace_setCounter", "AAsset_read", "AAsset_invented"]
     path = apk({"liba.so": {"needed": ["libc.so", "libandroid.so"], "imports": imports}}, min_sdk=24)
-    assert (check(path).findings, check(path).packages[0].unverified_symbols) == ((), 5)
+    without_ndk = check(path)
+    assert list(causes(without_ndk)) == ["missing-symbol:ATrace_setCounter", "missing-symbol:getrandom"]
+    assert without_ndk.packages[0].unverified_symbols == 1
     result = check(path, ndk=ndk)
     assert causes(result) == {
         "missing-symbol:AAsset_invented": ("error", 24, 37),
@@ -296,11 +303,14 @@ def test_the_stubs_of_an_ndk_date_every_symbol(apk, ndk):
     assert (result.packages[0].unverified_symbols, result.packages[0].ndk) == (0, str(ndk))
 
 
-def test_what_the_ndk_does_not_cover_is_unverified(apk, ndk):
-    library = {"needed": ["libc.so", "liblog.so"], "imports": ["tcgetwinsize@LIBC_V", "__android_log_print"]}
+def test_the_table_has_what_the_ndk_does_not_cover(apk, ndk):
+    library = {
+        "needed": ["libc.so", "liblog.so"],
+        "imports": ["tcgetwinsize@LIBC_V", "__android_log_print", "__android_x"],
+    }
     result = check(apk({"liba.so": library, "x86/liba.so": {}}), ndk=ndk)
     assert causes(result) == {"missing-symbol:tcgetwinsize": ("error", 34, 34)}
-    assert result.packages[0].unverified_symbols == 2
+    assert result.packages[0].unverified_symbols == 1
     assert "ndk-incomplete" in {notice.code for notice in result.notices}
 
 

@@ -122,7 +122,7 @@ def test_the_alignment_that_a_bundle_asks_for(write, config, alignment):
         ("a.aar", zipped({"AndroidManifest.xml": "<manifest"}), "not valid XML"),
         ("a.aar", zipped({"AndroidManifest.xml": '<!DOCTYPE a [<!ENTITY b "c">]><manifest/>'}), "entities"),
         ("a.aab", zipped({"BundleConfig.pb": b""}), "the app bundle is damaged"),
-        ("a.jar", zipped({"A.class": b""}), "a zip of another kind"),
+        ("a.zip", zipped({"A.class": b""}), "a zip of another kind"),
         (
             "a-1-cp313-cp313-manylinux2014_x86_64.whl",
             zipped({"a.so": b""}),

@@ -250,7 +250,7 @@ def test_without_an_image(cli, apk, api):
     }
     assert result.status == 1
     assert "private platform library" in result.out
-    assert "were not verified" in words(result.err)
+    assert "own table" in words(result.err)
 
 
 def test_16_kb_pages_without_an_image(cli, apk):
@@ -259,7 +259,10 @@ def test_16_kb_pages_without_an_image(cli, apk):
     result = cli("audit", "--app", path, "--page-size", 16384, "--format", "json")
     assert statuses(result) == {"lib/arm64/liblarge.so": "ok", "lib/arm64/libsmall.so": "failed"}
     packed = apk({"liblarge.so": {"p_align": 16384}}, aligned=4096, extract_native_libs=False)
-    assert "no multiple of 16384" in words(cli("why", "liblarge.so", "--app", packed, "--page-size", 16384).out)
+    question = "why", "liblarge.so", "--app", packed, "--page-size", 16384
+    assert "no multiple of 16384" in words(cli(*question, "--api", 35).out)
+    result = cli(*question, "--api", 36)
+    assert (result.status, "16 KB compatibility mode" in words(result.err)) == (0, True)
 
 
 @pytest.mark.parametrize("option", [("--page-size", 5000), ("--api", 0), ("--target-sdk", 0)])

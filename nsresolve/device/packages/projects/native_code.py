@@ -97,7 +97,8 @@ def prebuilt_libraries(tree: ProjectTree, module: str) -> list[NativeFile]:
         message = f"several variants of a library are in {', '.join(variants)}; one of each was checked"
         tree.notices.add("project-variants", message)
     abis = _abi_filter(tree) or ABI_NAMES
-    files = [file for file in chosen.values() if file.abi in abis]
+    for_debugging = {file.name.replace("-release.", "-debug.") for file in chosen.values() if "-release." in file.name}
+    files = [file for file in chosen.values() if file.abi in abis and file.name not in for_debugging]
     if any(file.abi == "armeabi-v7a" for file in files):  # no device prefers the older ABI
         newer = {file.name for file in files if file.abi == "armeabi-v7a"}
         if all(file.name in newer for file in files if file.abi == "armeabi"):

@@ -56,8 +56,11 @@ def outer_project(folder: str) -> str:
 
 def root_of(module: str) -> str:
     """Return the top of the project to which a folder with a build file belongs."""
-    is_module = not _has_any(module, (*_SETTINGS_FILES, *_WRAPPER_FILES)) and _has_any(_parent(module), _SETTINGS_FILES)
-    return outer_project(_parent(module) if is_module else module)
+    parent = _parent(module)
+    is_in_build = _has_any(parent, _SETTINGS_FILES) or outer_project(parent) != parent
+    return outer_project(
+        parent if is_in_build and not _has_any(module, (*_SETTINGS_FILES, *_WRAPPER_FILES)) else module
+    )
 
 
 def module_around(path: str) -> str | None:
