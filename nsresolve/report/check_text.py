@@ -185,7 +185,7 @@ def _write_cause(page: Page, group: Sequence[Finding], review: Review, libraries
         return abridged(distinct, len(distinct) if everything else _MOST_NAMES)
 
     first, packages = group[0], review.result.packages
-    page.line(*headline(first, first.message), hang=2)
+    page.line(*headline(first, libraries.localized(first.message, first.abis)), hang=2)
     if others := [_short_subject(each) for each in group if each.message != first.message]:
         row("also", names(others))
     if regression := review.regressions.get(first.id):

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from nsresolve.base.text import device_bytes
 from nsresolve.device.platform import public_symbols
-from nsresolve.device.platform.library_names import NDK_CXX_LIBRARY, OLDEST_APP_LEVEL
+from nsresolve.device.platform.library_names import NDK_CXX_LIBRARY
 from nsresolve.linker import Fault, Image, ObjectFile, SharedObject, basename
 from nsresolve.runtime.apps.platform_symbols import defines
 from nsresolve.runtime.apps.withheld import class_loader_of
@@ -27,8 +27,7 @@ def is_of_cxx_library(symbol: str) -> bool:
 
 def first_level_by_version(fault: Fault) -> int | None:
     """Return the API level that added a missing symbol, if its version or its name tells."""
-    first = public_symbols.first_level("libc.so", device_bytes(fault.name or ""), fault.version)
-    return first if first and first > OLDEST_APP_LEVEL else None
+    return public_symbols.first_level("libc.so", device_bytes(fault.name or ""), fault.version)
 
 
 def new_symbol_hint(user: str, first_level: int) -> str:

@@ -76,7 +76,7 @@ def _as_tuple(names: str | Iterable[str]) -> tuple[str, ...]:
 def check_paths(paths: Sequence[str], scope: Scope, options: Options, ndk_path: str | None = None) -> AuditResult:
     """Do the work of `check`. `options` apply to the linker of every device."""
     _validate(paths, scope, options)
-    notices = Notices()
+    notices, options = Notices(), options._replace(allows_compat_mode=True)
     ndk = None if ndk_path is None else open_ndk(ndk_path)
     packages = _apps(read_packages(paths, notices), scope)
     ndk = ndk or find_ndk(os.environ, notices, next(filter(None, (each.project for each in packages)), None))

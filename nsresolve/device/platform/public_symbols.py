@@ -10,6 +10,7 @@ import re
 from collections.abc import Iterator, Mapping
 from functools import cache
 
+from nsresolve.device.platform.library_names import OLDEST_APP_LEVEL
 from nsresolve.elf.arch import Arch
 
 FIRST_LEVEL_WITH_VERSIONS = 23
@@ -155,8 +156,9 @@ def _level_of_version(library: str, version: str | None) -> int:
 
 
 def first_level(library: str, name: bytes, version: str | None, arch: str | None = None) -> int | None:
-    """Return the API level that brought an import to a public library, if the table or its version tells."""
-    return max(libraries_with(name, arch).get(library, 0), _level_of_version(library, version)) or None
+    """Return the API level that brought an import to a public library, if that is known and is not the oldest."""
+    level = max(libraries_with(name, arch).get(library, 0), _level_of_version(library, version))
+    return level if level > OLDEST_APP_LEVEL else None
 
 
 def has_version(library: str, version: str | None, level: int) -> bool:

@@ -44,7 +44,7 @@ def app_process(
 def process_of_app(image: Image, app: App, abi: Abi, asked: str | None = None) -> ProcessSetup:
     """Make a new process for an app. `asked` names a namespace to use in place of its class loader's."""
     note_refusals(image, app, abi)
-    compat_mode.note_if_used(image, app, abi)
+    compat_mode.note_if_eligible(image, app, abi)
     state, namespace = class_loader_process(image, app, abi)
     domain = domain_of(image, state, app)
     if asked not in (None, APP):

@@ -9,7 +9,12 @@ from nsresolve.runtime.apps.installed_app import Abi, App
 
 
 def is_enabled(image: Image, app: App, abi: Abi) -> bool:
-    """Whether the app's process has the mode. The installer looks at p_align alone, and only in `lib/`."""
+    """Whether the app's process has the mode."""
+    return image.options.allows_compat_mode and _is_eligible(image, app, abi)
+
+
+def _is_eligible(image: Image, app: App, abi: Abi) -> bool:
+    """The installer looks at p_align alone, and only in `lib/`."""
     if not offers_compat_mode(app.level, image.options.page_size) or app.is_preinstalled:
         return False
     layouts = (image.store.elf(file.content).layout for file in app.packed(abi).values())
@@ -18,14 +23,16 @@ def is_enabled(image: Image, app: App, abi: Abi) -> bool:
     )
 
 
-def note_if_used(image: Image, app: App, abi: Abi) -> None:
-    """Add a notice if the app loads only because the installer extracts its libraries or enables the mode."""
-    page_size = image.options.page_size
-    if offers_compat_mode(app.level, page_size) and not app.is_preinstalled:
-        is_extracted = any(misaligned_in_zip(apk, abi.name, app.manifest, app.level, page_size) for apk in app.apks)
-        if is_extracted or is_enabled(image, app, abi):
-            message = f"{app.manifest.package} is aligned for 4 KB pages, and runs in 16 KB compatibility mode"
-            image.device.notices.add("app-compat-mode", message)
+def note_if_eligible(image: Image, app: App, abi: Abi) -> None:
+    """Add a notice if the installer would extract the app's libraries, or enable the mode."""
+    page_size, add = image.options.page_size, image.device.notices.add
+    if not offers_compat_mode(app.level, page_size) or app.is_preinstalled:
+        return
+    message = f"{app.manifest.package} is aligned for 4 KB pages, so it gets the 16 KB compatibility mode"
+    if _is_eligible(image, app, abi) and not image.options.allows_compat_mode:
+        add("app-compat-mode", f"{message}, unless that is turned off; this answer is for an app without the mode")
+    elif any(misaligned_in_zip(apk, abi.name, app.manifest, app.level, page_size) for apk in app.apks):
+        add("app-compat-mode", message)
 
 
 def can_load(image: Image, abi: Abi, path: str) -> bool:
