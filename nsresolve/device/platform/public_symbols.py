@@ -112,15 +112,15 @@ def libraries_with(name: bytes, arch: str | None = None) -> Mapping[str, int]:
     return _known(arch).get(name, {})
 
 
-def may_export(library: str, name: bytes, version: str | None, arch: Arch) -> bool:
-    """Whether a platform library may have an import on some API level."""
+def may_export(library: str, name: bytes, version: str | None = None, arch: Arch | None = None) -> bool:
+    """Whether a platform library may have an import on some API level, and without `arch` on some architecture."""
     if (version or "").startswith("GLIBC"):
         return False
-    if known := libraries_with(name, arch.name):
+    if known := libraries_with(name, arch.name if arch else None):
         return library in known or (library not in _PATTERNS and name.startswith(_FROM_GPU_DRIVERS))
     if version is not None and library != "libstdc++.so":  # it shares the version LIBC_O with libc.so
         return True  # a version record shows that the library had the symbol when the importer was linked
-    if library == "libc.so" and is_outside_ndk(name, None, arch.bits):
+    if library == "libc.so" and is_outside_ndk(name, None, arch.bits if arch else 32):
         return True
     return _name_pattern(library).fullmatch(name) is not None
 
