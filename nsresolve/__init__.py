@@ -21,7 +21,7 @@ if TYPE_CHECKING:
         Rule,
         Severity,
     )
-    from nsresolve.analysis.findings.packages import CellStatus, CheckedPackage, MatrixCell
+    from nsresolve.analysis.findings.packages import CellStatus, CheckedPackage, MatrixCell, PackedLibrary
     from nsresolve.analysis.fixes.changes.model import Change, ChangeKind, Fix
     from nsresolve.analysis.fixes.result import FixResult, fix
     from nsresolve.analysis.gate.baseline import Baseline
@@ -110,6 +110,7 @@ __all__ = [
     "OpenedBy",
     "Opener",
     "PackageKind",
+    "PackedLibrary",
     "Problem",
     "Process",
     "Provider",
@@ -170,7 +171,7 @@ _HOMES = {
         "bare_process",
         "audit",
     ),
-    "analysis.findings.packages": ("CellStatus", "CheckedPackage", "MatrixCell"),
+    "analysis.findings.packages": ("CellStatus", "CheckedPackage", "MatrixCell", "PackedLibrary"),
     "analysis.check.run": ("check",),
     "analysis.fixes.changes.model": ("Change", "ChangeKind", "Fix"),
     "analysis.fixes.result": ("FixResult", "fix"),

@@ -8,6 +8,7 @@ import pytest
 
 from fixtures.adb_server import AdbServer
 from fixtures.device_builder import DeviceBuilder
+from nsresolve.base import user_folders
 from nsresolve.cli.main import run
 from nsresolve.device.platform.ndk import NDK_VARIABLES, SDK_VARIABLES
 
@@ -49,8 +50,9 @@ def _skip_where_symlinks_cannot_be_made(tmp_path_factory):
 @pytest.fixture(autouse=True)
 def _own_surroundings(tmp_path_factory, monkeypatch):
     monkeypatch.setenv("NSRESOLVE_CACHE_DIR", str(tmp_path_factory.getbasetemp() / "cache"))
-    for name in (*OWN_VARIABLES, *ADB_VARIABLES, *NDK_VARIABLES, *SDK_VARIABLES):
+    for name in (*OWN_VARIABLES, *ADB_VARIABLES, *NDK_VARIABLES, *SDK_VARIABLES, *user_folders.VARIABLES):
         monkeypatch.delenv(name, raising=False)
+    monkeypatch.setattr(user_folders, "home", lambda: str(tmp_path_factory.getbasetemp() / "home"))
 
 
 @pytest.fixture

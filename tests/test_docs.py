@@ -78,7 +78,7 @@ def test_the_readme_lists_every_page():
 
 
 def test_every_rule_has_its_section():
-    headings = re.findall(r"^## ([a-z-]+)$", (TOP / "docs/audit-rules.md").read_text("utf-8"), re.MULTILINE)
+    headings = re.findall(r"^## ([a-z0-9-]+)$", (TOP / "docs/audit-rules.md").read_text("utf-8"), re.MULTILINE)
     assert headings == [rule.value for rule in nsresolve.Rule]
 
 

@@ -12,7 +12,7 @@ import nsresolve
 MANUAL = (Path(__file__).parents[1] / "docs/api.md").read_text("utf-8")
 KINDS_OF_CHANGE = (Path(__file__).parents[1] / "docs/fixes.md").read_text("utf-8")
 NOT_PUBLIC = {
-    "AuditResult": "resolutions questions load_index",
+    "AuditResult": "resolutions questions load_index parts",
     "Baseline": "findings loads checks prebuilts",
     "Change": "user link line treble breaks namespace symbols flags",
     "Finding": "check",

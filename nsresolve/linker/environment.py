@@ -24,6 +24,8 @@ class Options(NamedTuple):
     """Check p_align even in a release whose linker does not."""
     stops_after_discovery: bool = False
     """If a library is missing, list the other missing libraries, but do not check any symbols."""
+    allows_compat_mode: bool = False
+    """Let the installer put an app into 16 KB compat mode. A question about a failed load assumes that it has not."""
 
 
 class Environment:

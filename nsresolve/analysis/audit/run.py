@@ -99,6 +99,8 @@ def _audit_app(image: Image, apks: tuple[str, ...], side_files: SideFiles) -> Au
     if _needs_strict_pages(image):
         _note_strict_pages(image)
         image = image.what_if(options=image.options._replace(checks_page_alignment=True))
+    if image.options.page_size > 4096:
+        image = image.what_if(options=image.options._replace(allows_compat_mode=True))
     load_map, findings = load_app(image, app_at(image, apks))
     return _result(image, load_map, findings, side_files)
 

@@ -138,6 +138,10 @@ class Finding:
     """If the finding is only a result of a missing module, the id for that module, such as `missing-apex:NAME`."""
     fix: str | None = None
     """What to do, where that is more exact than the help of the rule."""
+    dependencies: tuple[str, ...] = ()
+    """For a package, the dependencies that bring the files, such as `realm 10.24.0`."""
+    cure: str | None = None
+    """For a package, a name that the findings share which one kind of change mends, such as `raise-min-sdk`."""
     check: Check | None = field(default=None, repr=False)
     """The later extension of the rule without which there would be no finding. It is not public."""
 
@@ -210,6 +214,8 @@ class AuditResult:
     """For each root that failed, the question that repeats its load. It is not public."""
     load_index: LoadIndex | None = field(default=None, repr=False, compare=False)
     """The run-time loads, which the gate compares. It is None if they were not followed. It is not public."""
+    parts: Mapping[str, tuple[Finding, ...]] = field(default_factory=dict, repr=False)
+    """For a finding on the libraries of several dependencies, the share of each. It is not public."""
     scope: Scope = field(default=WHOLE_DEVICE, repr=False)
     """The files to which the audit was limited. It is not public."""
     prebuilts: Prebuilts = field(default=Prebuilts(), repr=False)

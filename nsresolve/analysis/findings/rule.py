@@ -8,6 +8,10 @@ from enum import StrEnum
 class Check(StrEnum):
     """A kind of finding that a rule gained after its release. A baseline that is older does not fail for it."""
 
+    PACKAGING = "package:packaging"
+    """DT_RUNPATH, multiArch and optional modules, and on an image the rules that `check` has."""
+    NDK_SYMBOLS = "missing-symbol:ndk-table"
+    """Only the table of the NDK's symbols, or the exports of the C++ library, show that the symbol is missing."""
     HAL_SERVICE_START = "missing-hal-service:start"
     """The HAL has a service, but nothing starts that service."""
     LABEL_SHARED_WITH_SERVICES = "selinux-label:shared"
@@ -178,4 +182,29 @@ class Rule(StrEnum):
         "install-refused",
         "The installer refuses the package",
         "Store the libraries without compression and align the APK, or set extractNativeLibs to true.",
+    )
+    NO_64_BIT = (
+        "no-64-bit",
+        "An app has only 32-bit native code",
+        "Pack the libraries for arm64-v8a too.",
+    )
+    LIBRARY_CLASH = (
+        "library-clash",
+        "Different libraries of one app have the same name",
+        "Use versions of the dependencies that bring the same file, or pack the copy that has every symbol.",
+    )
+    JNI_METHOD = (
+        "jni-method",
+        "A JNI function has no native method in the dex, or the reverse",
+        "Add a keep rule, so that R8 leaves the class and its native methods as they are.",
+    )
+    LOAD_LIBRARY = (
+        "load-library",
+        "The dex loads a library that the app does not have",
+        "Pack the library, or correct the name in the call of System.loadLibrary.",
+    )
+    WHEEL_TAG = (
+        "wheel-tag",
+        "A wheel needs a libpython that does not fit its tag",
+        "Tag the wheel for the one Python that it is linked with, or link it with libpython3.so.",
     )

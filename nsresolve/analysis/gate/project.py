@@ -45,6 +45,8 @@ class Project(NamedTuple):
     fail_on: FailOn | None = None
     allow_unknown: bool = False
     ignore: tuple[Ignore, ...] = ()
+    min_sdk: int | None = None
+    provided: tuple[str, ...] = ()
     only: tuple[str, ...] = ()
 
 
@@ -90,6 +92,8 @@ def _readers(source: str) -> dict[str, Callable[[Value], Any]]:
         "remove": lambda value: tuple(map(_device_path, _one_or_more(value))),
         "shims": lambda value: tuple(map(_text, _one_or_more(value))),
         "target-sdk": _level,
+        "min-sdk": _level,
+        "provided": lambda value: tuple(map(_text, _one_or_more(value))),
         "page-size": _page_size,
         "only": _only,
         "baseline": path,

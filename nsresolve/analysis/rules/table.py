@@ -6,7 +6,22 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 from nsresolve.analysis.findings.model import Finding, Rule
-from nsresolve.analysis.rules import abi_breaks, blob_lists, labels, manifests, notes, prebuilts, services
+from nsresolve.analysis.rules import (
+    abi_breaks,
+    apps,
+    blob_lists,
+    clashes,
+    java,
+    labels,
+    levels,
+    manifests,
+    notes,
+    packing,
+    page_sizes,
+    prebuilts,
+    services,
+)
+from nsresolve.analysis.rules.audited_app import AuditedApp
 from nsresolve.analysis.rules.audited_device import AuditedDevice
 
 
@@ -15,17 +30,19 @@ class Row(NamedTuple):
 
     on_device: Callable[[AuditedDevice], Iterable[Finding]] | None = None
     """It may give a finding of a more general cause instead, such as a missing APEX."""
+    on_package: Callable[[AuditedApp], Iterable[Finding]] | None = None
+    """`check` and `audit --app` call it for each ABI, with and without an image."""
 
 
 RULES = {
-    Rule.NOT_FOUND: Row(),
+    Rule.NOT_FOUND: Row(on_package=apps.absent_requirements),
     Rule.NOT_ACCESSIBLE: Row(),
-    Rule.MISSING_SYMBOL: Row(),
+    Rule.MISSING_SYMBOL: Row(on_package=levels.new_symbols_of_programs),
     Rule.MISSING_VERSION: Row(),
     Rule.MISSING_ENTRY_POINT: Row(),
     Rule.REJECTED_ELF: Row(services.broken_programs),
     Rule.MISSING_APEX: Row(),
-    Rule.PAGE_SIZE: Row(),
+    Rule.PAGE_SIZE: Row(on_package=page_sizes.page_size_findings),
     Rule.DANGLING_SYMLINK: Row(notes.dangling_symlinks),
     Rule.MISSING_EXECUTABLE: Row(services.missing_executables),
     Rule.MISSING_INTERPRETER: Row(services.missing_interpreters),
@@ -45,9 +62,14 @@ RULES = {
     Rule.UNLISTED_BLOB: Row(blob_lists.unlisted_blobs),
     Rule.MISSING_BLOB: Row(blob_lists.missing_blobs),
     Rule.ABI_BREAK: Row(abi_breaks.abi_breaks),
-    Rule.API_LEVEL: Row(),
-    Rule.ABI_GAP: Row(),
-    Rule.INSTALL_REFUSED: Row(),
+    Rule.API_LEVEL: Row(on_package=levels.built_for_newer_level),
+    Rule.ABI_GAP: Row(on_package=packing.abi_gaps),
+    Rule.INSTALL_REFUSED: Row(on_package=packing.refusals),
+    Rule.NO_64_BIT: Row(on_package=packing.only_32_bit_code),
+    Rule.LIBRARY_CLASH: Row(on_package=clashes.clash_findings),
+    Rule.JNI_METHOD: Row(on_package=java.jni_findings),
+    Rule.LOAD_LIBRARY: Row(on_package=java.load_library_findings),
+    Rule.WHEEL_TAG: Row(on_package=packing.wheel_tag_findings),
 }
 
 
@@ -56,3 +78,10 @@ def device_findings(device: AuditedDevice) -> Iterator[Finding]:
     for row in RULES.values():
         if row.on_device:
             yield from row.on_device(device)
+
+
+def package_findings(app: AuditedApp) -> Iterator[Finding]:
+    """Apply every rule to an installed package."""
+    for row in RULES.values():
+        if row.on_package:
+            yield from row.on_package(app)

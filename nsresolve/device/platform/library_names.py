@@ -7,6 +7,7 @@ as in a shell. Most sanitizer runtimes are listed separately, since their names 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from functools import cache
 
 OLDEST_APP_LEVEL = 21
 """The oldest API level whose public libraries are listed here."""
@@ -203,6 +204,7 @@ def public(level: int) -> list[str]:
     return _names(_PUBLIC, level)
 
 
+@cache
 def first_public_level(name: str) -> int | None:
     """Return the API level from which apps may use a library, or None if they never may."""
     return min((first for first, _ in _PUBLIC if name in public(first)), default=None)

@@ -21,6 +21,7 @@ _SET_LOWEST_BIT = bytes(byte | 1 for byte in range(256))
 _MAX_WITNESSES = 8
 
 Pending = dict[Version | None, set[bytes]]
+_BySymbol = dict[tuple[Version | None, bytes], list[int]]
 
 
 class _Exports:
@@ -46,6 +47,7 @@ class SymbolCache:
         self.witnesses: dict[Hashable, tuple[frozenset[Hashable], ...]] = {}
         """By the content of the importing file, the newest first."""
         self._exports: dict[ElfFile, _Exports] = {}
+        self._relocations: dict[ElfFile, _BySymbol] = {}
         self._hashes: dict[bytes, int] = {}
 
     def unresolved(self, member: SharedObject, scope: Callable[[], Sequence[SharedObject]]) -> tuple[Relocation, ...]:
@@ -63,7 +65,7 @@ class SymbolCache:
             if member.group_is_incomplete:
                 return ()
             self._remove_defined(pending, [other for other in scope() if other not in member.children], used)
-        if any(pending.values()) and (left := _relocations_of(member.file.elf, pending)):
+        if any(pending.values()) and (left := self._relocations_of(member.file, pending)):
             return left
         self.witnesses[member.file.content] = (frozenset(used), *witnesses)[:_MAX_WITNESSES]
         return ()
@@ -82,6 +84,14 @@ class SymbolCache:
             if file.read_error:
                 return set(keys)
         return {name for name, key in keys.items() if key not in wanted}
+
+    def _relocations_of(self, file: ObjectFile, pending: Pending) -> tuple[Relocation, ...]:
+        """A file that lacks a symbol is asked about in each process, so its relocations are indexed once."""
+        elf = file.elf
+        if elf not in self._relocations:
+            self._relocations[elf] = _relocations_by_symbol(elf, file.facts.imports.names())
+        found = (self._relocations[elf].get((version, name), ()) for version in pending for name in pending[version])
+        return tuple(elf.relocations[number] for number in sorted(number for numbers in found for number in numbers))
 
     def _exports_of(self, elf: ElfFile) -> _Exports:
         if elf not in self._exports:
@@ -152,11 +162,12 @@ def holds(witnesses: Iterable[frozenset[Hashable]], objects: Iterable[SharedObje
     return any(map({member.file.content for member in objects}.issuperset, witnesses))
 
 
-def _relocations_of(elf: ElfFile, pending: Pending) -> tuple[Relocation, ...]:
+def _relocations_by_symbol(elf: ElfFile, imports: Pending) -> _BySymbol:
     symbols = elf.symbols
-    return tuple(
-        relocation
-        for relocation in elf.relocations
-        if 0 < relocation.symbol < len(symbols)
-        and symbols.name(relocation.symbol) in pending.get(requested_version(elf, relocation.symbol), ())
-    )
+    found: _BySymbol = {}
+    for number, relocation in enumerate(elf.relocations):
+        if 0 < relocation.symbol < len(symbols):
+            version, name = requested_version(elf, relocation.symbol), symbols.name(relocation.symbol)
+            if name in imports.get(version, ()):
+                found.setdefault((version, name), []).append(number)
+    return found
