@@ -77,6 +77,8 @@ class HostWalk:
         self.image, self.host, self._guess = image, host, guess
         linker, setup = linker_of(image, host), setup_of(image, host)
         self.shared = shared_loads(image, shared_bare_process(image, linker, setup, host.env))
+        if host.confinement:
+            self.shared.build_on(HostWalk(image, host._replace(confinement=None)).shared)
         is_vendors = host.role is Role.ANY_VENDOR_PROCESS or is_vendor_file(image, host.path or "")
         self.caller = Caller(image, linker.arch, setup, is_vendors)
         self.pending: list[tuple[Load, Route]] = []

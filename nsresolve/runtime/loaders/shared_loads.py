@@ -72,6 +72,15 @@ class Attempt:
         ordered = [first, *sorted(self.verdict.faults - {first}, key=lambda fault: fault.message)]
         return tuple((fault, chains.get(fault.needed_by) or chains.get(fault.path, ())) for fault in ordered)
 
+    def opened_paths(self) -> set[str]:
+        """Return each file that a lookup has opened, even if the file was then refused."""
+        tasks, below, seen = [*self.tasks.tasks, *self.tasks.abandoned], self.tasks.below or {}, set()
+        for task in tasks:  # the list grows
+            if task.result in below and task.result not in seen:
+                seen.add(task.result)
+                tasks += below[task.result]
+        return {file.path for task in tasks for file in task.opened}
+
 
 def attempts_in(results: Results) -> list[Attempt]:
     """Return the attempt of each root of a survey."""
@@ -97,6 +106,13 @@ class SharedLoads:
         self.attempts: dict[Call, Attempt] = {}
         self._file_loads: dict[tuple[str, str, bool], FileLoads | None] = {}
         self._plans: dict[Load, list[Step]] = {}
+        self._unconfined: dict[Call, Attempt] = {}
+
+    def build_on(self, unconfined: SharedLoads) -> None:
+        """Use what the same process has done without its SELinux domain, as far as that meets no denial."""
+        self._file_loads = unconfined._file_loads
+        if [each.path for each in self.state.objects] == [each.path for each in unconfined.state.objects]:
+            self._unconfined = unconfined.attempts
 
     def loads_of(self, process: Caller, file: ObjectFile, namespace: str) -> FileLoads | None:
         """Return the loads of one file in a process, or None if no loader has anything to say of it."""
@@ -113,7 +129,11 @@ class SharedLoads:
 
     def try_calls(self, calls: Iterable[Call]) -> None:
         """Make those of the calls that are not in `attempts`. A batch is faster than each call alone."""
-        if new := [call for call in dict.fromkeys(calls) if call not in self.attempts]:
+        new = [call for call in dict.fromkeys(calls) if call not in self.attempts]
+        if guard := self.state.guard:
+            known = {call: self._unconfined[call] for call in new if call in self._unconfined}
+            self.attempts |= {call: each for call, each in known.items() if not any(map(guard, each.opened_paths()))}
+        if new := [call for call in new if call not in self.attempts]:
             libraries = [(call.name, named_namespace(self.state, call.namespace)) for call in new]
             results = survey_of(self._image, self.state.linker).open(self.state, libraries)
             self.attempts.update(zip(new, attempts_in(results), strict=True))
