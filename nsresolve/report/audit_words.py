@@ -125,16 +125,28 @@ def _services(names: Sequence[str]) -> str:
     return f"{'service' if len(names) == 1 else 'services'} {abridged(names, MOST_SERVICES)}"
 
 
-def fix_of(finding: Finding) -> str | None:
-    """Say what to do. The hints of a package's finding say so themselves, for the developer of an app."""
-    if finding.fix or (finding.api_levels and finding.hints):
-        return finding.fix
-    return finding.rule.help
+def fix_of(finding: Finding) -> str:
+    """Say what to do."""
+    if _hints_are_the_fix(finding):
+        return " ".join(finding.hints)
+    return finding.fix or finding.rule.help
 
 
 def remarks_of(finding: Finding) -> list[str]:
     """Return the hints that no other fact of the finding repeats."""
+    if _hints_are_the_fix(finding):
+        return []
     return [hint for hint in finding.hints if hint not in (finding.fix, finding.script)]
+
+
+def _hints_are_the_fix(finding: Finding) -> bool:
+    """The hints on a package are for the developer of an app, whom the rule's help would mislead."""
+    return bool(finding.api_levels and finding.hints and not finding.fix)
+
+
+def as_known(finding: Finding, paths: Iterable[str]) -> list[str]:
+    """Return each path once. A package without an image has made-up device paths, so its files go by their names."""
+    return list(dict.fromkeys(map(basename, paths) if finding.api_levels else paths))
 
 
 def paths_in(*texts: str | None) -> set[str]:
@@ -214,7 +226,4 @@ def description(finding: Finding, most_roots: int) -> list[str]:
         lines.append(f"Chain: {' -> '.join(names)}")
     if finding.affected:
         lines.append(f"Affects: {abridged(finding.affected, most_roots)}")
-    lines += [hint for hint in finding.hints if hint != finding.fix]
-    if fix := fix_of(finding):
-        lines.append(f"Fix: {fix}")
-    return lines
+    return [*lines, *filter(None, [finding.script]), *remarks_of(finding), f"Fix: {fix_of(finding)}"]

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from nsresolve.analysis.findings.model import Finding, Rule, Severity
 from nsresolve.analysis.rules.wording import no_export, symbol_name, users_need
 from nsresolve.linker import basename
-from nsresolve.report.audit_words import severity_counts
+from nsresolve.report.audit_words import as_known, severity_counts
 from nsresolve.report.page import plural
 
 _SMALLEST_GROUP_OF_A_RULE = 4
@@ -100,10 +100,10 @@ def title_of(group: Group) -> str:
         case Bond.SYMBOLS_OF_A_FILE:
             libraries = {each.expected_in for each in group.findings}
             lacking = no_export(libraries.pop() if len(libraries) == 1 else None)
-            return f"{users_need(first.files)} {count:,} symbols that {lacking}"
+            return f"{users_need(as_known(first, first.files))} {count:,} symbols that {lacking}"
         case Bond.LIBRARIES_OF_A_FILE:
             state = "in the image, but out of the namespace's reach" if first.providers else "missing"
-            return f"{users_need(first.files)} {count:,} libraries that are {state}"
+            return f"{users_need(as_known(first, first.files))} {count:,} libraries that are {state}"
         case Bond.LOADS_OF_A_FILE:
             return f"{first.loads[-1].caller} opens {count:,} libraries at run time that are not found"
         case Bond.MODULE_IS_GONE:

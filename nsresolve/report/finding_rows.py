@@ -9,6 +9,7 @@ from typing import NamedTuple
 from nsresolve.analysis.findings.model import Finding, Rule
 from nsresolve.linker import basename
 from nsresolve.report.audit_words import (
+    as_known,
     chain_steps,
     effect,
     fix_of,
@@ -22,7 +23,7 @@ from nsresolve.report.finding_groups import Bond, Group, names_of, title_of
 from nsresolve.report.page import abridged
 
 _MAX_CHAIN = 6
-_MOST_PROVIDERS = 2
+_MOST_PROVIDERS, _MOST_FIXES = 2, 3
 
 
 class Detail(Enum):
@@ -71,7 +72,7 @@ def rows_of(group: Group, detail: Detail, regressions: Mapping[str, str]) -> lis
 
 def _rows(group: Group, detail: Detail, regressions: Mapping[str, str]) -> Iterator[Row]:
     first = group.findings[0]
-    fixes = list(dict.fromkeys(fix_of(each) or "" for each in group.findings))
+    fixes = list(dict.fromkeys(map(fix_of, group.findings)))
     if group.bond is Bond.LOST_BY_THE_DUMP:
         yield Row("lost", names_of(group), Layout.SUBJECTS)
     elif group.bond is Bond.MODULE_IS_GONE:
@@ -81,7 +82,8 @@ def _rows(group: Group, detail: Detail, regressions: Mapping[str, str]) -> Itera
     elif group.bond is Bond.RULE:
         yield Row("cases", [each.message for each in group.findings], Layout.COLUMN)
         yield Row("where", [targets(group.findings) or ""])
-        fixes = fixes if len(fixes) == 1 else [first.rule.help]
+        if len(fixes) > 1:
+            fixes = fixes[:_MOST_FIXES] if first.api_levels else [first.rule.help]
     else:
         yield Row("worse", [regressions.get(first.id, "")])
         yield from _about_the_cause(group, detail)
@@ -117,7 +119,8 @@ def _about_the_effect(group: Group, detail: Detail) -> Iterator[Row]:
         yield Row("causes", [f"{severity_counts(group.followers, 'more')}, which --all lists"])
     named = {first.subject, *first.candidates, *paths_in(title_of(group))}
     affected = sorted({path for each in group.members for path in each.affected if path.startswith("/")})
-    if not named.issuperset(affected):
+    affected = as_known(first, affected)
+    if not named.union(as_known(first, first.files) if first.api_levels else ()).issuperset(affected):
         yield Row("breaks" if first.error else "affects", affected, Layout.LIST)
     steps = chain_steps(first)
     if len(steps) > 1 and group.bond is not Bond.LOADS_OF_A_FILE:

@@ -60,3 +60,13 @@ def test_the_ending_of_a_report_chooses_its_format(cli, treble, tmp_path, monkey
     assert "`libgone.so` is missing. `/vendor/bin/broken` needs it" in Path("r.md").read_text(encoding="utf-8")
     (issue,) = json.loads(Path("gl-code-quality-report.json").read_text())
     assert issue["location"]["path"] == "device/vendor/bin/broken"
+
+
+def test_a_package_has_its_hints_as_the_fix_and_no_made_up_path():
+    file = ("/data/app/x/lib/arm64/libapp.so",)
+    facts = dict(files=file, affected=file, error="e", hints=("Link it.",), api_levels=(24,), page_sizes=(4096,))
+    findings = [finding(symbol, rule="missing-symbol", **facts) for symbol in ("one", "two")]
+    text = audit_markdown(review_of(result(*findings), Policy()))
+    assert "`libapp.so` needs 2 symbols" in text
+    assert "- Fix: Link it.\n" in text
+    assert "/data/app" not in text

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from nsresolve.analysis.advice.symbol_hints import exports, libraries_of
 from nsresolve.elf.arch import ARCHITECTURES
-from nsresolve.linker import Cause, Fault, Image, basename
+from nsresolve.linker import Cause, Fault, Image, basename, dirname
+from nsresolve.runtime.file_roles import has_library_name
 from nsresolve.runtime.library_index import copies_of
 
 
@@ -25,7 +26,10 @@ def providers_of(image: Image, arch: str, fault: Fault) -> tuple[str, ...]:
     found = exporters([entry.path for name in user.facts.names.needed for entry in copies_of(image, name)])
     if found or image.adb_tree:  # to read every library of a phone takes too long
         return found
-    return exporters([file.path for file in libraries_of(image, linker)])
+    # A library beside the file is the likeliest, and finding one there saves reading the rest of the image.
+    folder = dirname(user.path)
+    beside = [f"{folder}/{name}" for name in sorted(image.device.fs.children(folder)) if has_library_name(name)]
+    return exporters(beside) or exporters([file.path for file in libraries_of(image, linker)])
 
 
 def expected_library(image: Image, arch: str, fault: Fault, providers: tuple[str, ...]) -> str | None:
