@@ -16,7 +16,7 @@ from nsresolve.elf.arch import ARCHITECTURES
 from nsresolve.linker import Cause, Fault, Image, basename
 from nsresolve.runtime.library_index import all_files
 
-_ABOUT_THE_POLICY = (Rule.SELINUX_LABEL,)
+_ABOUT_THE_POLICY = (Rule.SELINUX_LABEL, Rule.SELINUX_DOMAIN)
 
 
 def roots_of_tree(image: Image, build: TreeBuild, roots: Iterable[AuditedRoot]) -> Iterator[AuditedRoot]:

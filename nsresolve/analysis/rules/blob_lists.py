@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
+from nsresolve.analysis.advice.tree_hints import unlisted_hint
 from nsresolve.analysis.findings.model import Finding, Rule, Severity
 from nsresolve.analysis.rules.audited_device import AuditedDevice
 from nsresolve.analysis.rules.wording import listed
@@ -81,7 +82,7 @@ def unlisted_blobs(device: AuditedDevice) -> Iterator[Finding]:
             file.path,
             f"no list has {file.path}, which {best.user} {best.verb}",
             files=tuple(sorted({use.user for use in found if use.user.startswith("/")})),
-            hints=(_origin(file),),
+            hints=(unlisted_hint(file),),
             fix=_listing_fix(build, [file]),
         )
 
@@ -96,21 +97,16 @@ def with_unlisted_file(image: Image, finding: Finding) -> Finding:
     is_unprovided = not build.sources.may_have_others
     if files:
         is_error = is_unprovided or files[0].is_extracted
-        hint, fix = _origin(files[0]), _listing_fix(build, list(dict.fromkeys(files)))
+        fix = _listing_fix(build, list(dict.fromkeys(files)))
     elif any((is_vendor_side(user), _lib_of(blobs[user]), finding.subject) in _present(image) for user in users):
         return finding
     else:
         # Without a system image, the name may be one of Android's own.
         is_known = build.sources.is_exact or (is_unprovided and image.device.has_system)
         is_error = is_known and any(build.blobs[user].checks_elf for user in users)
-        hint = "No list has the library, and nothing shows that the source builds it."
         fix = "Add the library to the list, add its module to PRODUCT_PACKAGES, or change the dependency with a fixup."
     severity = Severity.ERROR if is_error else finding.severity
-    return replace(finding, severity=severity, hints=(hint, *finding.hints), fix=fix)
-
-
-def _origin(file: UnlistedFile) -> str:
-    return f"The {'blob repository' if file.is_extracted else 'stock firmware'} has {file.path}, and no list takes it."
+    return replace(finding, severity=severity, fix=fix)
 
 
 def _listing_fix(build: TreeBuild, files: list[UnlistedFile]) -> str:

@@ -14,12 +14,13 @@ from nsresolve.analysis.rules.audited_device import AuditedDevice
 from nsresolve.analysis.rules.wording import listed
 from nsresolve.base.text import device_bytes, device_text
 from nsresolve.device.platform import library_names
-from nsresolve.device.platform.lineage_compat import compat_shim
+from nsresolve.device.platform.lineage_compat import MODULES, compat_shim
 from nsresolve.device.platform.public_symbols import may_export
 from nsresolve.device.platform.stand_in import StandInLibrary
 from nsresolve.device.tree.build import is_vendor_side
 from nsresolve.device.tree.stand_ins import vndk_folders
 from nsresolve.elf import constants as c
+from nsresolve.elf.arch import ARCHITECTURES
 from nsresolve.elf.file import CorruptElfError, ElfFile
 from nsresolve.elf.hash_tables import gnu_hash
 from nsresolve.linker import FileFacts, Image, basename
@@ -60,23 +61,29 @@ def check_elf_faults(image: Image, path: str) -> list[CheckElfFault]:
     if entry is None or not _is_checked(image, entry):
         return []
     facts = image.facts_of(entry.node)
-    arch = facts.layout.arch
-    if arch is None:
-        return []
     faults = []
     if "/bin/" not in path and facts.names.soname not in (None, basename(path)):
         faults.append(CheckElfFault(Flaw.SONAME, facts.names.soname or ""))
-    names = dict.fromkeys([*facts.names.needed, *_IMPLICIT])
-    found = {name: _module_file(image, is_vendor_side(path), arch.lib, name) for name in names}
+    found = _dependencies(image, path, facts)
     for name in facts.names.needed:
         dependency = found[name]
         if dependency and _is_real(image, dependency) and image.facts_of(dependency).names.soname not in (None, name):
             faults.append(CheckElfFault(Flaw.NEEDED, name))
-    # The rule not-found reports a dependency that is not there, and no symbol can be judged without it.
-    if all(found[name] for name in facts.names.needed):
-        with suppress(CorruptElfError):  # the load of the file reports this
-            faults += (CheckElfFault(Flaw.SYMBOL, symbol) for symbol in sorted(_unresolved(image, path, facts, found)))
+    with suppress(CorruptElfError):  # the load of the file reports this
+        faults += (CheckElfFault(Flaw.SYMBOL, symbol) for symbol in sorted(_unresolved(image, path, facts, found)))
     return faults
+
+
+def hidden_lost_symbols(image: Image, path: str, facts: FileFacts) -> list[str]:
+    """Return the imports that a dependency has lost, if a stand-in keeps the linker from missing them."""
+    try:
+        imports = {device_text(name) for names in facts.imports.names().values() for name in names}
+    except CorruptElfError:
+        return []
+    found = _dependencies(image, path, facts) if not imports.isdisjoint(MODULES) else {}
+    if not any(isinstance(node, StandInLibrary) for node in found.values()):
+        return []
+    return [symbol for symbol in _unresolved(image, path, facts, found) if _former_library(symbol) in found]
 
 
 def refused_prebuilts(device: AuditedDevice) -> Iterator[Finding]:
@@ -143,6 +150,11 @@ def _is_real(image: Image, node: Node) -> bool:
     return not isinstance(node, StandInLibrary) and image.facts_of(node).arch is not None
 
 
+def _dependencies(image: Image, path: str, facts: FileFacts) -> dict[str, Node | None]:
+    lib = ARCHITECTURES[facts.arch or ""].lib
+    return {name: _module_file(image, is_vendor_side(path), lib, name) for name in (*facts.names.needed, *_IMPLICIT)}
+
+
 @cached_per_image
 def _module_file(image: Image, for_vendor: bool, lib: str, name: str) -> Node | None:
     """Return the file of the module with this name. The build finds it by name, wherever it is installed."""
@@ -168,7 +180,8 @@ def _blobs_by_name(image: Image) -> dict[str, list[str]]:
 
 def _unresolved(image: Image, path: str, facts: FileFacts, dependencies: Mapping[str, Node | None]) -> Iterator[str]:
     real = {name: node for name, node in dependencies.items() if node and _is_real(image, node)}
-    unseen = [name for name, node in dependencies.items() if node and name not in real]
+    # A dependency that is not found may be the one with the symbol. The rule not-found reports it.
+    unseen = [name for name, node in dependencies.items() if name not in real and (node or name in facts.names.needed)]
     llndk = library_names.llndk(image.api) if is_vendor_side(path) else []
     exports = [(node, _exported_names(image, node), name in llndk) for name, node in real.items()]
     for version, names in facts.imports.names().items():
@@ -181,11 +194,17 @@ def _unresolved(image: Image, path: str, facts: FileFacts, dependencies: Mapping
                 defined = {name for name in defined if version.name in _versions(image, node, name)}
             names -= defined
         for symbol in map(device_text, filter(None, names)):
-            owner = re.sub(r"_shim$", ".so", compat_shim(symbol) or "")
-            # A symbol that a library is known to have lost can only come from the shim for that library.
-            candidates = [name for name in unseen if "shim" in name or "-v" in name] if owner in real else unseen
+            candidates = unseen
+            if _former_library(symbol) in real:  # only a shim or an older copy has what that library has lost
+                candidates = [name for name in unseen if re.search(r"shim|-v\d", name)]
             if not any(_may_define(name, symbol) for name in candidates):
                 yield f"{symbol}@{version.name}" if version else symbol
+
+
+def _former_library(symbol: str) -> str | None:
+    """Return the library that had a symbol which a shim of hardware/lineage/compat defines."""
+    shim = compat_shim(symbol)
+    return f"{shim.removesuffix('_shim')}.so" if shim else None
 
 
 def _may_define(library: str, symbol: str) -> bool:

@@ -1,4 +1,4 @@
-"""Changes of the platform's libraries that break an older blob although all of its symbols are still found."""
+"""Changes of the platform's libraries that break an older blob although their names stay the same."""
 
 from __future__ import annotations
 
@@ -48,6 +48,14 @@ ABI_BREAKS = (
             is_added=True,
         )
         for version in (1, 2)
+    ),
+    AbiBreak(
+        "libsensorndkbridge.so",
+        34,
+        ("_ZN7android8hardware7sensors4V1_014implementation20convertToSensorEventE",),
+        "it does not export the converters of the HIDL sensors interface",
+        "android.hardware.sensors@1.0-convert-shared.so",
+        is_added=True,
     ),
     AbiBreak(
         "libtinyxml2.so",

@@ -21,7 +21,7 @@ from nsresolve.device.tree.extraction import Extraction, Origins
 from nsresolve.device.tree.reading import read_tree
 from nsresolve.device.tree.source_modules import MAX_MODULE_INFO, MODULE_INFO, SourceModules, read_module_info
 from nsresolve.device.tree.stand_ins import StandIns
-from nsresolve.device.views import Merged, folder_at, node_at, placed
+from nsresolve.device.views import Amended, Merged, folder_at, node_at, placed
 from nsresolve.storage.filesystem import FileSystem
 from nsresolve.storage.memory import MemoryDirectory
 from nsresolve.storage.tree import Kind, Node
@@ -55,7 +55,8 @@ def tree_partitions(
 ) -> TreePartitions:
     """`parts` are the whole partitions that were given, and `repository` has the parts of blob repositories."""
     trees = [read_tree(folder, notices) for folder in dict.fromkeys(inputs.folders)]
-    image = FileSystem(mount(parts).root)
+    # The root folder of a dump also holds the partitions that were not asked for, as with `system=DUMP`.
+    image = FileSystem(Amended(mount(parts).root, dict.fromkeys({"vendor", "odm"} - parts.keys())))
     origins = Origins(FileSystem(mount(repository).root) if repository else None, inputs.stock, image)
     extraction = Extraction(trees, origins, notices)
     if extraction.blobs and all(blob.is_missing for blob in extraction.blobs.values()):
@@ -95,7 +96,7 @@ def with_source_libraries(device: Device, disk: Node, notices: Notices) -> tuple
             "tree-source",
             f"libraries that are assumed to be built from source: {counts.total()}, known from "
             f"{', '.join(f'{evidence} ({count})' for evidence, count in counts.most_common())}; "
-            f"{named} of them are known by name alone, so their symbols were not verified",
+            f"those known by name alone, whose symbols were not verified: {named}",
         )
     return Merged(_folder_of(stand_ins.files), disk), build._replace(from_source=stand_ins.libraries)
 

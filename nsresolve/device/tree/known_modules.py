@@ -14,7 +14,7 @@ _ANY_PARTITION = re.compile(
     r"(libclang_rt\.[\w-]+|libprotobuf-cpp-(lite|full)-(3\.9\.1|21\.12)|vendor\.lineage\.[\w.@-]+)\.so"
 )
 _FOR_VENDOR = re.compile(
-    r"""(android\.hardware\.[\w.@]+-(enums|util|utils|helper|impl|impl-1\.\d|core|multihal|ScopedWakelock)
+    r"""(android\.hardware\.[\w.@]+-(convert-shared|enums|util|utils|helper|impl|impl-1\.\d|core|multihal|ScopedWakelock)
     |camera\.device(@\d\.\d)?(-external)?-impl
     |lib(alsautils(v2)?|android_runtime_lazy|avservices_minijail|binderdebug|camera2ndk_vendor|chrome|codec2_\w+
         |codec2_hidl@1\.\d|cppbor(_external)?|cppcose_rkp|drm|effects|effectsconfig|flatbuffers-cpp|gui_vendor

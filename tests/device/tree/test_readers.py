@@ -161,3 +161,8 @@ def test_a_list_outside_the_tree_is_not_read(tmp_path):
     notices = Notices()
     assert [entry.destination for entry in read_tree(str(tree), notices).entries] == ["vendor/bin/a"]
     assert "not a file inside the tree" in next(iter(notices)).message
+
+
+def test_an_arm_may_fall_through_to_the_next():
+    script = read_shell_script(SHELL.replace("            ;;\n", "            ;&\n", 1), "script")
+    assert [step.span.first for step in script.fixups[0].steps] == [7, 8, 8, 11, 12]

@@ -189,3 +189,14 @@ def test_a_module_may_install_a_file_with_another_name(built, file, module):
     built.blobs.executable(DAEMON, [file])
     write_blueprint(built, [], module)
     assert nsresolve.audit(nsresolve.open_image(built.repository, api=35)).findings == ()
+
+
+def test_a_stand_in_does_not_hide_a_symbol_that_the_platform_has_lost(built):
+    built.system.library("/system/lib64/libcrypto.so")
+    built.blobs.library(LIBRARY, ["libcrypto.so", "libdrm.so"], imports=["CBS_init"])
+    built.list("vendor/lib64/liba.so")
+    assert "libcrypto_shim.so" in findings(built)[f"check-elf-file:{LIBRARY}"].fix
+    built.list("vendor/lib64/liba.so;DISABLE_CHECKELF")
+    assert severities(built) == {"abi-break:CBS_init": "note"}
+    built.python("'vendor/lib64/liba.so': blob_fixup().add_needed('libcrypto_shim.so')")
+    assert severities(built) == {}
