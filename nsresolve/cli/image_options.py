@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 PROCESS_OPTIONS = ("env", "target_sdk", "shim")
 """The options that matter only if a process loads something."""
 DEMO = os.path.join(os.path.dirname(os.path.dirname(__file__)), "demo")
+DEMO_TREE = f"{DEMO}_tree"
 
 
 class Reader(StrEnum):
@@ -180,6 +181,9 @@ class ImageOptions(NamedTuple):
         if self.uses_adb:
             return open_device(self.serial, **keywords)
         keywords.update(tree=self.tree or (), donor=self.donor or (), module_info=self.module_info)
+        if self.demo and list(self.tree or ()) == ["demo"]:  # the demo device is that tree's stock firmware too
+            paths = [f"system={DEMO}"]
+            keywords.update(tree=DEMO_TREE, donor=self.donor or DEMO)
         return open_image(paths, platform=self.platform, **keywords)
 
 

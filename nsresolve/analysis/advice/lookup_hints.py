@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from nsresolve.analysis.advice.origins import link_origin, setting_origin
+from nsresolve.analysis.advice.tree_hints import unlisted_hint
 from nsresolve.config.model import Origin
 from nsresolve.elf.arch import ARCHITECTURES
 from nsresolve.linker import (
@@ -73,7 +74,10 @@ def _not_found(image: Image, state: ProcessState, namespace: Namespace, fault: F
         from nsresolve.analysis.advice.name_hints import unknown_name_hints  # most missing libraries exist somewhere
 
         yield from unknown_name_hints(image, state, namespace, name, fault.needed_by)
-        if image.device.partial_reason:
+        if image.device.tree and (unlisted := image.device.tree.unlisted.get(name)):
+            same_folder = [file for file in unlisted if f"/{state.linker.arch.lib}/" in file.path]
+            yield unlisted_hint((same_folder or unlisted)[0])
+        elif image.device.partial_reason:
             yield f"It may still be on the device: {image.device.partial_reason}."
 
 
