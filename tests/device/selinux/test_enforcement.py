@@ -268,3 +268,11 @@ def test_an_updated_map_of_a_confined_host_equals_a_new_one(device, cli):
     assert step() == {first}
     device.append(PLATFORM_CIL, f"(allow untrusted_app other_file (file ({LOAD})))\n")
     assert step() == set()
+
+
+def test_a_platform_profile_holds_its_half_of_the_policy(device, cli, tmp_path):
+    device.label(LAMP, "secret_file")
+    device.append(PLATFORM_CIL, "; a policy is larger than the files that a profile always holds\n" * 100)
+    assert cli("profile", "export", device.root, "-o", tmp_path / "profile").status == 0
+    image = nsresolve.open_image(device.host("/vendor"), platform=tmp_path / "profile", cache=False)
+    assert f"selinux-denied:{LAMP}" in [each.id for each in nsresolve.audit(image).findings]
