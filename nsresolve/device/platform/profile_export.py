@@ -36,7 +36,7 @@ _MADE_AT_RUN_TIME = ("data", "dev", "proc", "sys")
 # Properties, scripts, lists, manifests, labels, and the linker, which may carry a list of shims.
 _READ_WHOLE = re.compile(
     r"(\.prop|/prop\.default|\.\d*rc|/etc/init/.*|\.version|/(ld\.config|[^/]*libraries)[^/]*\.txt|file_contexts|/fstab[^/]*"
-    r"|/(apex_manifest|linker\.config)\.(pb|json)|/bin/(bootstrap/)?linker[^/]*)$"
+    r"|/etc/selinux/.*\.cil|/(apex_manifest|linker\.config)\.(pb|json)|/bin/(bootstrap/)?linker[^/]*)$"
 )
 _ALWAYS_WHOLE = 4096
 _MAX_DEPTH = 100
