@@ -37,7 +37,7 @@ _MAX_REASONS = 5
 def fix_page(search: FixSearch, fixes: Mapping[int, Fix], written: Written | None) -> Page:
     """Return the text for the fixes of one load."""
     page = Page()
-    _write_verdict(page, search)
+    _write_verdict(page, search, bool(fixes))
     for number, fix in fixes.items():
         _write_fix(page, number, fix, _WITH_GAP if search.gap else "the load succeeds")
         write_recipes(page, recipes_for(search.image, fix, overlay_folder(written)))
@@ -54,7 +54,7 @@ def fix_page(search: FixSearch, fixes: Mapping[int, Fix], written: Written | Non
     return page
 
 
-def _write_verdict(page: Page, search: FixSearch) -> None:
+def _write_verdict(page: Page, search: FixSearch, has_fix: bool) -> None:
     load = search.load
     name = load.program or load.question.name
     verb, place = ("start", "") if load.program else ("load", f" in {load.namespace.name}")
@@ -66,6 +66,8 @@ def _write_verdict(page: Page, search: FixSearch) -> None:
         page.line(Span(f"{name} {verb}s{place}, but the build's ELF check refuses it", "bad"))
     elif search.is_needed:
         page.line(Span(f"{name} {verb}s{place} as far as the linker goes, but SELinux hides a file from it", "warn"))
+    elif has_fix:
+        page.line(Span(f"{name} {verb}s{place}, but a known change of the platform may break it", "warn"))
     else:
         page.line(Span(f"{name} {verb}s{place}: there is nothing to fix", "good"))
     if search.error:

@@ -115,6 +115,16 @@ class Planner:
             elif plan := self._complete(changes):
                 heapq.heappush(queue, (rank(plan), number, True, plan))
 
+    def precaution(self) -> Changes | None:
+        """For a blob of a device tree that links, return the usual cure of the known changes that may break it."""
+        blob = self.load.request.root
+        if self._image.device.tree is None or blob is None or not self._is_settled(self._image, self.load, ()):
+            return None
+        from nsresolve.analysis.fixes.candidates.prebuilts import usual_cures
+
+        cures = usual_cures(self._failed(self._image, self.load), blob)
+        return self._complete(cures) if cures else None
+
     def unchecked_cure(self) -> Change | None:
         """Return the reader's usual cure that the model cannot try, if there is one."""
         failed = self._failed(self._image, self.load)

@@ -140,6 +140,8 @@ class FixSearch:
             yield self.missing_program
         for plan in self._planner.ranked_plans():
             yield self.missing_program + plan
+        if not self.missing_program and (precaution := self._planner.precaution()):
+            yield precaution
 
     def _objection_to_offering(self, fix: Fix, is_first: bool) -> str | None:
         if fix.breaks and is_first:

@@ -187,3 +187,12 @@ def test_a_gap_in_the_system_image_does_not_keep_a_blob_from_its_fix(built, cli)
     question = ("fix", blob, "--tree", built.tree, "-i", built.system.root, "--donor", built.stock.root, "--pick", 1)
     assert changes_of(cli(*question, "-f", "json")) == [("remove-needed", blob, "android.hidl.base@1.0.so")]
     assert "apart from the files that the system image has lost" in cli(*question).out
+
+
+def test_a_blob_that_links_gets_the_usual_cure_of_a_known_break(built, cli):
+    old, new = (f"android.hardware.graphics.common-V{version}-ndk.so" for version in (3, 5))
+    built.system.library("/system/lib64/libui.so", [new])
+    blob = built.stock.library("/vendor/lib64/libalgo.so", [old, "libui.so"])
+    built.list(blob[1:])
+    result = cli("fix", blob, "--tree", built.tree, "-i", built.system.root, "--donor", built.stock.root, "-f", "json")
+    assert (result.status, result.json["status"], changes_of(result)) == (0, "ok", [("replace-needed", blob, old)])

@@ -1,17 +1,20 @@
-"""Candidates for a blob that loads, but that the build of its device tree refuses in check_elf_file."""
+"""Candidates for a blob that loads, but that the build of its device tree refuses or that a known change may break."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
 
-from nsresolve.analysis.fixes.candidates import scope
+from nsresolve.analysis.fixes.candidates import scope, source_modules
 from nsresolve.analysis.fixes.candidates.context import FailedLoad
 from nsresolve.analysis.fixes.candidates.dependencies import elf_edit, linking
 from nsresolve.analysis.fixes.candidates.shims import compat_shims_for
-from nsresolve.analysis.fixes.changes.model import ChangeKind, Changes
+from nsresolve.analysis.fixes.changes.model import Change, ChangeKind, Changes
+from nsresolve.analysis.rules.abi_breaks import usual_fixups
 from nsresolve.analysis.rules.prebuilts import Flaw, check_elf_faults
 from nsresolve.base.text import device_text
+from nsresolve.analysis.fixes.changes.known_modules import is_compat_shim
+from nsresolve.device.platform.lineage_compat import compat_shim
 from nsresolve.linker import Image, Request, SharedObject, basename
 
 
@@ -57,3 +60,17 @@ def _for_symbols(load: FailedLoad, member: SharedObject, unresolved: list[str]) 
         if name and name not in member.file.names.needed:
             reason = f"the build wants {user} to name {name}, which defines symbols that it imports"
             yield (linking(load, member, name, None, reason),)
+
+
+def usual_cures(load: FailedLoad, member: SharedObject) -> Changes:
+    """Return the fixups with which device trees guard such a blob against known changes of the platform."""
+    changes: list[Change] = []
+    for old, new, reason in usual_fixups(load.image, member.path):
+        if is_compat_shim(new):
+            lost = {each for each in load.imports(member) if f"{compat_shim(device_text(each.name))}.so" == new}
+            changes += next(compat_shims_for(load, member, lost), ())
+            continue
+        if module := source_modules.building(load, member, new):
+            changes.append(module)
+        changes.append(linking(load, member, new, old, reason))
+    return tuple(replace(change, user=member.path) for change in dict.fromkeys(changes))
