@@ -15,9 +15,8 @@ from nsresolve.cli.image_options import ImageOptions, with_image_options
 
 if TYPE_CHECKING:
     from nsresolve.analysis.fixes import Fix
-    from nsresolve.analysis.fixes.result import FixResult
+    from nsresolve.analysis.fixes.result import FixResult, Written
     from nsresolve.linker import Image
-    from nsresolve.report.fix_text import Written
 
 
 def _option(*names: str, help: str, metavar: str | None = None, heading: str = "Fixes", **limits: Any) -> Any:
@@ -32,7 +31,7 @@ class _Run(NamedTuple):
     jobs: int
     out: str | None
     inputs: list[str]
-    """The host's paths of the image, the donor and the trees."""
+    """The host's paths of the image and the donor."""
     is_json: bool
 
 
@@ -95,7 +94,6 @@ def command(
     image, apks = options.open_with_app(app)
     # An input may be given as PARTITION=PATH.
     inputs = [path if os.path.exists(path) else path.partition("=")[2] for path in (*options.paths(), *(donor or ()))]
-    inputs += options.tree or ()
     run = _Run(image, _open_donor(donor, options), jobs or available_cores(), out, inputs, form is output.Format.JSON)
     if name is None:
         raise typer.Exit(_fix_all(run, only or [], is_long))
@@ -124,14 +122,9 @@ def _open_donor(paths: list[str] | None, options: ImageOptions) -> Image | None:
 
 
 def _write(run: _Run, fix: Fix | None, check: Callable[[Image], str | None]) -> Written | None:
-    if not run.out or fix is None:
-        return None
-    from nsresolve.analysis.fixes.output.overlay import write_overlay
-    from nsresolve.analysis.fixes.output.tree_patch import write_patch
+    from nsresolve.analysis.fixes.result import write_fix
 
-    if tree := run.image.device.tree:
-        return write_patch(run.image, tree, fix.changes, run.out, run.inputs)
-    return write_overlay(run.image, fix, run.out, run.inputs, check)
+    return write_fix(run.image, fix, run.out, run.inputs, check) if run.out and fix else None
 
 
 def _fix_one(run: _Run, result: FixResult, pick: int | None) -> int:

@@ -14,7 +14,7 @@ from nsresolve.report.fix_text import check_rows, out_hint, overlay_folder, writ
 from nsresolve.report.page import Page, Span, Style, abridged, plural
 
 if TYPE_CHECKING:
-    from nsresolve.report.fix_text import Written
+    from nsresolve.analysis.fixes.result import Written
 
 _HEADINGS: dict[GoalStatus, tuple[str, Style]] = {
     GoalStatus.FIXED: ("Fixed", "good"),

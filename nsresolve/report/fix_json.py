@@ -15,7 +15,7 @@ from nsresolve.report.fix_text import overlay_folder
 
 if TYPE_CHECKING:
     from nsresolve.analysis.fixes.fix_all import AllFixes
-    from nsresolve.report.fix_text import Written
+    from nsresolve.analysis.fixes.result import Written
 
 
 def fix_document(name: str, search: FixSearch, fixes: Mapping[int, Fix], written: Written | None) -> dict[str, Any]:

@@ -20,9 +20,8 @@ from nsresolve.report.page import Page, Span, abridged, plural
 
 if TYPE_CHECKING:
     from nsresolve.analysis.fixes.output.tree_patch import TreePatch
+    from nsresolve.analysis.fixes.result import Written
     from nsresolve.linker import Image
-
-    Written = Overlay | TreePatch
 
 __all__ = ["write_way_out"]
 

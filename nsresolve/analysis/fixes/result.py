@@ -1,17 +1,20 @@
-"""`fix` as a function."""
+"""`fix` as a function, and the writing of a fix."""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import cached_property
 
 from nsresolve.analysis.fixes.changes.donor import donor_for
 from nsresolve.analysis.fixes.changes.model import Checked, Fix
-from nsresolve.analysis.fixes.output.overlay import write_overlay
+from nsresolve.analysis.fixes.output.overlay import Overlay, write_overlay
+from nsresolve.analysis.fixes.output.tree_patch import TreePatch, write_patch
 from nsresolve.analysis.fixes.search import FixSearch
 from nsresolve.analysis.question import Apks, LoadStatus, Question, with_app
 from nsresolve.linker import Image, StrPath
+
+Written = Overlay | TreePatch
 
 
 class FixResult:
@@ -38,11 +41,18 @@ class FixResult:
         return not self.search.is_needed or any(each.checked is not Checked.NO for each in fixes)
 
     def write(self, fix: Fix, folder: StrPath) -> tuple[str, ...]:
-        """Write the files of a fix below `folder`, and return their device paths. An input is never written to."""
+        """Write what `--out` writes, and return the files that the fix changes. An input is never written to."""
         images = [self.search.image, *([self.search.donor.image] if self.search.donor else [])]
         folders = (image.device.host_path(f"/{each.name}") for image in images for each in image.device.partitions)
         search = self.search
-        return write_overlay(search.image, fix, os.fspath(folder), filter(None, folders), search.objection_to).files
+        return write_fix(search.image, fix, os.fspath(folder), filter(None, folders), search.objection_to).files
+
+
+def write_fix(image: Image, fix: Fix, out: str, inputs: Iterable[str], check: Callable[[Image], str | None]) -> Written:
+    """Write a patch if the image comes from a device tree, and otherwise an overlay that `check` does not object to."""
+    if build := image.device.tree:
+        return write_patch(image, build, fix.changes, out, [*inputs, *(tree.folder for tree in build.trees)])
+    return write_overlay(image, fix, out, inputs, check)
 
 
 def fix(

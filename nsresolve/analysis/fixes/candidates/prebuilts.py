@@ -9,11 +9,11 @@ from nsresolve.analysis.fixes.candidates import scope, source_modules
 from nsresolve.analysis.fixes.candidates.context import FailedLoad
 from nsresolve.analysis.fixes.candidates.dependencies import elf_edit, linking
 from nsresolve.analysis.fixes.candidates.shims import compat_shims_for
+from nsresolve.analysis.fixes.changes.known_modules import is_compat_shim
 from nsresolve.analysis.fixes.changes.model import Change, ChangeKind, Changes
 from nsresolve.analysis.rules.abi_breaks import usual_fixups
 from nsresolve.analysis.rules.prebuilts import Flaw, check_elf_faults
 from nsresolve.base.text import device_text
-from nsresolve.analysis.fixes.changes.known_modules import is_compat_shim
 from nsresolve.device.platform.lineage_compat import compat_shim
 from nsresolve.linker import Image, Request, SharedObject, basename
 
