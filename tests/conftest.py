@@ -35,6 +35,11 @@ def pytest_runtest_setup(item):
         pytest.skip(f"needs {mark.args[0]}")
 
 
+def _skip_instead_of_linking(_target, link, *_, **__):
+    if not os.fspath(link).endswith("current"):  # pytest links such a name to each temporary folder
+        pytest.skip("needs symlinks")
+
+
 @pytest.fixture(autouse=True, scope="session")
 def _skip_where_symlinks_cannot_be_made(tmp_path_factory):
     """Windows needs a privilege for symlinks, and Wine 8 makes none without saying so."""
@@ -43,7 +48,7 @@ def _skip_where_symlinks_cannot_be_made(tmp_path_factory):
         probe.symlink_to("target")
     with pytest.MonkeyPatch.context() as patch:
         if not probe.is_symlink():
-            patch.setattr(os, "symlink", lambda *_, **__: pytest.skip("needs symlinks"))
+            patch.setattr(os, "symlink", _skip_instead_of_linking)
         yield
 
 

@@ -79,7 +79,7 @@ def _locate(name: str) -> str:
     shipped = examples()
     if example := shipped.get(name.removesuffix(".yaml")):
         return str(example)
-    if os.sep in name or os.path.isdir(name):
+    if os.path.dirname(name) or os.path.isdir(name):
         return name  # Opening it reports the cause.
     hint = did_you_mean(name, shipped) or f" ({', '.join(shipped)})"
     raise InputError(f"{name}: neither a file nor the name of a shipped configuration{hint}")

@@ -60,6 +60,7 @@ def test_an_error_keeps_its_status_without_standard_error(tmp_path, redirection)
     assert (run.returncode, run.stdout) == (2, "")
 
 
+@pytest.mark.posix("non-blocking pipes")
 def test_a_non_blocking_pipe_gets_every_byte():
     reader, writer = os.pipe()
     os.set_blocking(writer, False)
