@@ -82,6 +82,13 @@ def prebuilts_of(image: Image, roots: Iterable[AuditedRoot], side_files: SideFil
             for name in facts.names.needed:
                 if any(f"/{partition}/{lib}/{name}" in weak for partition in partitions):
                     users.setdefault((lib, name), set()).add(path)
+        # The previous build still has a plugin that was dropped from a list.
+        for request, root, _ in roots:
+            if request.opening and is_vendor_side(root.path) and root.path not in build.blobs:
+                evidence = build.source_evidence(basename(root.path))
+                if (evidence is None or evidence.is_weak) and root.status == RootStatus.OK:
+                    key = ARCHITECTURES[request.arch].lib, basename(root.path)
+                    users.setdefault(key, set()).add(request.opening.opener)
     elif side_files.built_from_source:
         files = (entry for entry in all_files(image) if not isinstance(entry.node, StandInLibrary))
         paths = [

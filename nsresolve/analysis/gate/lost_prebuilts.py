@@ -22,7 +22,7 @@ def lost_prebuilts(before: Set[str], now: Prebuilts) -> Iterator[Finding]:
         gone.setdefault(basename(path), []).append(path)
     for lib, name, all_users in now.assumed:
         for path in gone.get(name, ()):
-            users = tuple(user for user in all_users if is_vendor_side(user) == is_vendor_side(path))
+            users = tuple(user for user in all_users if is_vendor_side(path) or not is_vendor_side(user))
             if users and f"/{lib}/" in path:
                 message = f"{path} is no longer a prebuilt, and {listed(users)} still needs it"
                 yield Finding(Rule.UNLISTED_BLOB, Severity.ERROR, path, message, users, users, hints=_HINTS, fix=_FIX)

@@ -18,8 +18,15 @@ from nsresolve.device.tree.blueprint import modules_from_source, read_modules
 from nsresolve.device.tree.build import TreeBuild, is_vendor_side
 from nsresolve.device.tree.configuration import VENDOR_CONTEXTS, Configuration
 from nsresolve.device.tree.extraction import Extraction, Origins
+from nsresolve.device.tree.python_script import MAIN_LIST
 from nsresolve.device.tree.reading import read_tree
-from nsresolve.device.tree.source_modules import MAX_MODULE_INFO, MODULE_INFO, SourceModules, read_module_info
+from nsresolve.device.tree.source_modules import (
+    MAX_MODULE_INFO,
+    MODULE_INFO,
+    SourceModules,
+    absent_common_tree,
+    read_module_info,
+)
 from nsresolve.device.tree.stand_ins import StandIns
 from nsresolve.device.views import Amended, Merged, folder_at, node_at, placed
 from nsresolve.storage.filesystem import FileSystem
@@ -55,11 +62,15 @@ def tree_partitions(
 ) -> TreePartitions:
     """`parts` are the whole partitions that were given, and `repository` has the parts of blob repositories."""
     trees = [read_tree(folder, notices) for folder in dict.fromkeys(inputs.folders)]
+    if not any(tree.entries for tree in trees):
+        raise InputError(f"{inputs.folders[0]}: the tree lists no blobs; --tree takes the folder that has {MAIN_LIST}")
+    if common := absent_common_tree(trees):
+        notices.add("tree-line", f"{common.span}: {common.text} was not read; give the common tree with another --tree")
     # The root folder of a dump also holds the partitions that were not asked for, as with `system=DUMP`.
     image = FileSystem(Amended(mount(parts).root, dict.fromkeys({"vendor", "odm"} - parts.keys())))
     origins = Origins(FileSystem(mount(repository).root) if repository else None, inputs.stock, image)
     extraction = Extraction(trees, origins, notices)
-    if extraction.blobs and all(blob.is_missing for blob in extraction.blobs.values()):
+    if all(blob.is_missing for blob in extraction.blobs.values()):
         raise InputError(
             f"{inputs.folders[0]}: no input has the files that the tree lists; "
             "give the blob repository as an image, or the stock firmware with --donor"

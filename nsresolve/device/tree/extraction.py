@@ -39,6 +39,7 @@ class Extraction:
         self.files: dict[str, Node] = {}
         self.blobs: dict[str, Blob] = {}
         self._origins, self._notices = origins, notices
+        self._other_than_pinned: list[ListEntry] = []
         for tree in trees:
             table = FixupTable(tree.script)
             for span in tree.script.unread if tree.script else ():
@@ -50,6 +51,10 @@ class Extraction:
                     self._install(tree, entry, table.steps_for(entry))
                 elif "EXTRACT_ONLY" not in entry.flags:
                     self._stand_in(entry.path)
+        if self._other_than_pinned:
+            first, count = self._other_than_pinned[0], len(self._other_than_pinned)
+            message = f"{first.span}: the inputs have another {first.destination} than the one that is pinned"
+            notices.add("tree-pin", f"{message}; pins that do not match: {count}")
 
     def unlisted(self) -> dict[str, tuple[UnlistedFile, ...]]:
         """Return the libraries and programs of the blob repository and of the stock firmware that no list takes."""
@@ -99,10 +104,7 @@ class Extraction:
         if digest and digest not in entry.hashes:
             # Without a hash for the result of its fixups, an extracted file cannot be compared.
             if not (is_extracted and steps and len(entry.hashes) == 1):
-                self._notices.add(
-                    "tree-pin",
-                    f"{entry.span}: {entry.destination} is pinned to another file than the one in the inputs",
-                )
+                self._other_than_pinned.append(entry)
         elif digest in entry.hashes[1:]:
             return node
         return fixed(node, entry.path.rpartition("/")[2], steps, is_extracted)

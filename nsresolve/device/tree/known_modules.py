@@ -14,7 +14,7 @@ _ANY_PARTITION = re.compile(
     r"(libclang_rt\.[\w-]+|libprotobuf-cpp-(lite|full)-(3\.9\.1|21\.12)|vendor\.lineage\.[\w.@-]+)\.so"
 )
 _FOR_VENDOR = re.compile(
-    r"""(android\.hardware\.[\w.@]+-(convert-shared|enums|util|utils|helper|impl|impl-1\.\d|core|multihal|ScopedWakelock)
+    r"""(android\.hardware\.[\w.@]+-(convert-shared|enums|util|utils|helper|impl|impl-\d\.\d|core|resources|multihal|ScopedWakelock)
     |camera\.device(@\d\.\d)?(-external)?-impl
     |lib(alsautils(v2)?|android_runtime_lazy|avservices_minijail|binderdebug|camera2ndk_vendor|chrome|codec2_\w+
         |codec2_hidl@1\.\d|cppbor(_external)?|cppcose_rkp|drm|effects|effectsconfig|flatbuffers-cpp|gui_vendor
@@ -22,8 +22,19 @@ _FOR_VENDOR = re.compile(
         |keystore-engine-wifi-hidl|keystore-wifi-hidl|mediautils_vendor|memunreachable|nbaio_mono|opus|pcap
         |puresoftkeymasterdevice|rilutils|ruy|sensorndkbridge|sfplugin_ccodec_utils|soft_attestation_cert|softkeymasterdevice
         |stagefright_(aidl_bufferpool2|bufferpool@2\.0\.1|softomx|softomx_plugin|amrnb_common|enc_common)
-        |stdc\+\+_vendor|tensorflowlite_c|textclassifier_hash|tinyalsav2|tinycompress|trusty|wifi-hal|wpa_client|zstd)
+        |stdc\+\+_vendor|tensorflowlite_c|textclassifier_hash|tinyalsav2|tinycompress|trusty|wifi-hal|wpa_client|zstd
+        |aconfig_storage_read_api_cc|bluetooth_audio_session(_aidl)?|dng_sdk|hwc2on(1|fb)adapter|z_stable)
+    |server_configurable_flags
     )\.so""",
+    re.VERBOSE,
+)
+# The base product of every build installs these.
+_BASE_VENDOR = re.compile(
+    r"""(lib(audiopreprocessing|bundlewrapper|clearkeycasplugin|downmix|drmclearkeyplugin|dynproc|effectproxy
+        |hapticgenerator|ldnhncr|reference-ril|reverbwrapper|visualizer)
+    |(audio\.primary|gralloc|local_time|power|vibrator)\.default
+    )\.so
+    |applypatch|awk|boringssl_self_test(32|64)|logwrapper|sh|toolbox|toybox_vendor|vndservice(manager)?""",
     re.VERBOSE,
 )
 # hardware/lineage/compat has shims, and copies of libraries from older releases.
@@ -37,10 +48,11 @@ _QUALCOMM = re.compile(
     r"""(lib(agm|agmclient|ar-pal|palclient|c2dcolorconvert|cld80211|display(config\.(system\.)?qti|debug)|drmutils
         |gpu_tonemapper|gralloc(\.qti|core|utils)|histogram|mm-omxcore|OmxCore|platformconfig|qdMetaData(\.system)?
         |qdutils|qservice|qti_vndfwk_detect(_vendor)?|rmnetctl|sde(drm)?|sdm(core|dal|utils)|stagefrighthw|vmmem
-        |vndfwk_detect_jni\.qti(_vendor)?|wifi-hal-(ctrl|qcom))
+        |vndfwk_detect_jni\.qti(_vendor)?|wfdaac(_vendor)?|wifi-hal-(ctrl|qcom))
+    |com\.dsi\.ant@1\.0
     |vendor\.display\.config@\d\.\d+
-    |vendor\.qti\.hardware\.(display\.[\w.]+|bluetooth_audio|btconfigstore|pal|AGMIPC|servicetracker)
-        (@\d\.\d|-V\d+-ndk(_platform)?)
+    |vendor\.qti\.hardware\.(AGMIPC|bluetooth[._]audio|btconfigstore|camera\.(aon|postproc)|capabilityconfigstore
+        |display\.[\w.]+|pal|perf|servicetracker)(@\d\.\d|-V\d+-ndk(_platform)?)
     )\.so""",
     re.VERBOSE,
 )
@@ -57,7 +69,9 @@ def is_platform_module(name: str, level: int, for_vendor: bool) -> bool:
         return False
     if _INTERFACE.fullmatch(name):
         return True
-    return for_vendor and (name in _vndk_names(level) or bool(_FOR_VENDOR.fullmatch(name)))
+    return for_vendor and (
+        name in _vndk_names(level) or bool(_FOR_VENDOR.fullmatch(name) or _BASE_VENDOR.fullmatch(name))
+    )
 
 
 def is_qualcomm_module(name: str) -> bool:

@@ -13,7 +13,8 @@ from nsresolve.base.revision import digest_of
 from nsresolve.base.text import user_text
 from nsresolve.device.tree import known_modules
 from nsresolve.device.tree.blueprint import Module, file_names
-from nsresolve.device.tree.model import DeviceTree
+from nsresolve.device.tree.makefiles import INCLUDED
+from nsresolve.device.tree.model import DeviceTree, Word
 
 MODULE_INFO = "module-info.json"
 MAX_MODULE_INFO = 1 << 30
@@ -84,7 +85,7 @@ class SourceModules:
         imported = [name for tree in self._trees if tree.script for name in tree.script.namespaces]
         imported += self._words("PRODUCT_SOONG_NAMESPACES")
         is_foreign = any(re.match(r"hardware/|vendor/.*/opensource", name) for name in imported)
-        return is_foreign or any(map(self._words, _CHIP_VENDOR_SOURCE))
+        return is_foreign or bool(absent_common_tree(self._trees)) or any(map(self._words, _CHIP_VENDOR_SOURCE))
 
     @property
     def key(self) -> str:
@@ -95,6 +96,12 @@ class SourceModules:
 
     def _words(self, variable: str) -> list[str]:
         return [word.text for tree in self._trees for word in tree.variables.get(variable, ())]
+
+
+def absent_common_tree(trees: Sequence[DeviceTree]) -> Word | None:
+    """Return a makefile of a common tree that a tree includes, if that tree was given alone."""
+    included = trees[0].variables.get(INCLUDED, ()) if len(trees) == 1 else ()
+    return next((word for word in included if re.match(r"device/[^/]+/[^/]+-common/", word.text)), None)
 
 
 def packages_of(trees: Iterable[DeviceTree]) -> set[str]:
@@ -112,7 +119,7 @@ def read_module_info(data: bytes, file: str) -> tuple[set[str], set[str]]:
         for name, module in modules.items():
             (blobs if _is_blob(name, module["path"]) else built).update(_installed_files(name, module))
     except json.JSONDecodeError as error:
-        raise InputError(f"{file}:{error.lineno}: {error.msg}") from None
+        raise InputError(f"{file}:{error.lineno}: not valid JSON: {error.msg}") from None
     except (AttributeError, KeyError, TypeError, ValueError, RecursionError):
         raise InputError(f'{file}: not a {MODULE_INFO}, which gives each module a "path"') from None
     return built, blobs - built

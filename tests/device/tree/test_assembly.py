@@ -191,5 +191,17 @@ def test_a_common_tree_adds_its_blobs_and_the_project_file_names_both(built, cli
 def test_inputs_that_cannot_work_are_refused(built, cli):
     built.list("vendor/bin/daemon")
     assert "give the blob repository as an image" in cli("audit", "--tree", built.tree).err
+    assert "give it as --tree" in cli("audit", built.tree).err
     assert "not a device tree" in cli("audit", "--tree", built.stock.root).err
     assert "--donor has no effect without --tree" in cli("audit", "--demo", "--donor", built.stock.root).err
+    built.list()
+    assert "the tree lists no blobs" in cli("audit", built.system.root, "--tree", built.tree).err
+
+
+def test_a_common_tree_that_was_left_out_is_named(built):
+    built.stock.executable(DAEMON, ["libcommon.so"])
+    built.list("vendor/bin/daemon")
+    built.write("device.mk", "$(call inherit-product, device/acme/chip-common/common.mk)\n")
+    image = from_stock(built)
+    assert "device.mk:1: device/acme/chip-common/common.mk was not read" in notices(image, "tree-line")[0]
+    assert [finding.severity for finding in nsresolve.audit(image).findings] == ["warning"]

@@ -200,3 +200,15 @@ def test_a_stand_in_does_not_hide_a_symbol_that_the_platform_has_lost(built):
     assert severities(built) == {"abi-break:CBS_init": "note"}
     built.python("'vendor/lib64/liba.so': blob_fixup().add_needed('libcrypto_shim.so')")
     assert severities(built) == {}
+
+
+def test_the_previous_build_does_not_hide_a_dropped_plugin(built, cli, tmp_path):
+    for files in (built.blobs, built.system):
+        files.executable(DAEMON, ["libc.so"], imports=["dlopen"], strings=["liba.so"])
+        files.library(LIBRARY)
+    built.list("vendor/bin/daemon", "vendor/lib64/liba.so")
+    audit = ("audit", built.repository, built.system.root, "--tree", built.tree)
+    assert cli(*audit, "--write-baseline", tmp_path / "base.json").status == 0
+    built.blobs.host(LIBRARY).unlink()
+    built.list("vendor/bin/daemon")
+    assert f"{LIBRARY} is no longer a prebuilt" in cli(*audit, "--baseline", tmp_path / "base.json").out
