@@ -181,7 +181,7 @@ class ImageOptions(NamedTuple):
         if self.uses_adb:
             return open_device(self.serial, **keywords)
         keywords.update(tree=self.tree or (), donor=self.donor or (), module_info=self.module_info)
-        if self.demo and list(self.tree or ()) == ["demo"]:  # the demo device is that tree's stock firmware too
+        if paths == [DEMO] and list(self.tree or ()) == ["demo"]:  # the demo device is that tree's stock firmware too
             paths = [f"system={DEMO}"]
             keywords.update(tree=DEMO_TREE, donor=self.donor or DEMO)
         return open_image(paths, platform=self.platform, **keywords)

@@ -141,6 +141,8 @@ class _SourceReader:
             return _with_repaired_links(layout, self._notices, always=True)
         if folders.leads_to_images(folder):
             return self._from_volumes(self._unwrapper.open(folder, self._source), forced)
+        if not forced and "proprietary-files.txt" in folder.children():
+            raise InputError(f"{self._path}: not a firmware image, but a device tree; give it as --tree {self._path}")
         if not forced:
             raise InputError(f"{self._path}: not a firmware image: {_LOOKED_FOR}")
         return _with_repaired_links(as_partition(folder, forced, self._source), self._notices, always=True)
