@@ -36,7 +36,7 @@ from nsresolve.runtime.apps.install_rules import LARGE_PAGE
 _INDENT, _LABEL_WIDTH = "    ", 8
 _MOST_NAMES, _MOST_HINTS = 8, 6
 _MOST_FILES, _MOST_FAILING = 3, 40
-_UNVERIFIED = "they are not part of the NDK, or come from a library that is not in the package."
+_UNVERIFIED = "the NDK's public libraries do not have them, but devices may."
 _SMALLEST_GROUP = 3
 _OF_ONE_LIBRARY = (Rule.MISSING_SYMBOL, Rule.JNI_METHOD)
 _KINDS = {"apk": "APK", "aab": "app bundle", "aar": "AAR", "jar": "JAR"}
@@ -251,6 +251,8 @@ def _write_symbol_summary(page: Page, packages: Sequence[CheckedPackage]) -> Non
         total = sum(package.imported_symbols for package in packages)
         verb = "was" if count == 1 else "were"
         page.line(f"{count:,} of {plural(total, 'imported symbol')} {verb} not verified: {_UNVERIFIED}", hang=0)
+    if count := sum(package.provided_symbols for package in packages):
+        page.line(f"{plural(count, 'symbol is', 'symbols are')} assumed to come from the host or a provided library.")
 
 
 def _write_conclusions(page: Page, review: Review, shares: Sequence[Finding], libraries: _Libraries) -> None:

@@ -301,6 +301,7 @@ class _PackageCheck:
             lowest_working_level(matrix, (CellStatus.OK, CellStatus.CONDITIONAL)),
             len(imported),
             attribution.libraries,
+            len({name for abi in self._abis for name, _ in self.devices.assumed_from_provided(abi)}),
         )
 
 

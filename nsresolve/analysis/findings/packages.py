@@ -61,7 +61,7 @@ class CheckedPackage:
     matrix: tuple[MatrixCell, ...]
     """It is empty if the package has no native code."""
     unverified_symbols: int = 0
-    """How many imported symbols were assumed to exist in a library that was not there to read."""
+    """How many imported symbols were assumed to exist in a library of the device."""
     ndk: str | None = None
     """The NDK in whose stub libraries symbols were looked up."""
     files: Mapping[str, str] = field(default_factory=dict, repr=False)
@@ -73,6 +73,8 @@ class CheckedPackage:
     imported_symbols: int = 0
     """How many symbols the libraries take from outside the package."""
     libraries: tuple[PackedLibrary, ...] = ()
+    provided_symbols: int = 0
+    """How many imports were left to a provided library such as libpython, or to the host of an addon."""
 
 
 def lowest_working_level(matrix: Sequence[MatrixCell], tolerated: Collection[CellStatus]) -> int | None:

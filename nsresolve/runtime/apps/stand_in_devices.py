@@ -95,10 +95,14 @@ class StandInDevices:
         symbols = self.symbols(abi)
         packed = {file.name for file in self.package.libraries if file.abi == abi.name}
         offered = {*self.public(level, [abi]), *self.declared(level, [abi])}
-        found = symbols.unverified(offered - packed, level)
-        assumed = self.from_host(abi).union(*(self._absent_exports(abi, name) for name in self.package.provided))
-        assumed = assumed.difference(*(symbols.exports(name, level) for name in offered))
-        return found | (assumed & symbols.foreign_imports)
+        return symbols.unverified(offered - packed, level) - self.from_host(abi)
+
+    def assumed_from_provided(self, abi: Abi) -> set[Import]:
+        """Return the imports that are left to the provided libraries, and to the host of an addon."""
+        symbols, packed = self.symbols(abi), {file.name for file in self.package.libraries if file.abi == abi.name}
+        absent = (self._absent_exports(abi, name) for name in self.package.provided if name not in packed)
+        from_platform = (symbols.exports(name, NEWEST) for name in self.public(NEWEST, [abi]))
+        return (symbols.foreign_imports & self.from_host(abi).union(*absent)).difference(*from_platform)
 
     def device(
         self,
@@ -154,7 +158,9 @@ class StandInDevices:
         symbols = self.symbols(abi)
         if library_names.first_public_level(name):
             return symbols.exports(name, NEWEST)
-        candidates = symbols.wanted_from(name) - symbols.newer_than_oldest_level
+        # Until libc.so got the unwinder, every C++ library had its own.
+        too_new = {each for each in symbols.newer_than_oldest_level if each[1] or not each[0].startswith(b"_Unwind_")}
+        candidates = symbols.wanted_from(name) - too_new
         return frozenset(each for each in candidates if hosts.may_export(name, each[0]))
 
 

@@ -125,6 +125,12 @@ def test_the_cxx_library_stands_only_for_its_own_symbols(aar):
     assert [each.subject for each in result.findings] == [*imports[3:], "libc++_shared.so"]
 
 
+def test_a_provided_cxx_library_may_have_the_unwinder(aar):
+    library = {"needed": ["libc++_shared.so", "libc.so"], "imports": [ABORT, "_Unwind_Resume", "malloc"]}
+    result = check(aar("a.aar", {"liba.so": library}), provided="libc++_shared.so", api=29)
+    assert (result.findings, result.packages[0].provided_symbols, result.packages[0].unverified_symbols) == ((), 1, 0)
+
+
 def test_prefab_and_jars(write, members):
     small = build_elf("arm64", "liba.so", p_align=4096)
     in_prefab = {"prefab/modules/a/libs/android.arm64-v8a/liba.so": small}

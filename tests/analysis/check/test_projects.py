@@ -76,6 +76,11 @@ def write(tmp_path, monkeypatch):
             {"android/gradle/libs.versions.toml": 'min-sdk = "26"'},
             "android/gradle/libs.versions.toml:1",
         ),
+        (
+            "minSdk get('minSdkVersion')",
+            {"android/app/gradle.properties": "Db_minSdkVersion=26"},
+            "android/app/gradle.properties:1",
+        ),
         ("minSdkVersion safeExtGet('minSdkVersion', 26)", {}, "android/app/build.gradle:2"),
         (
             "minSdk Integer.parseInt(findProperty('android.minSdkVersion') ?: '23')",
@@ -181,6 +186,13 @@ def test_the_dependencies_of_flutter_gradle_cordova_and_unity(write):
         "libsql.so": ("sql 6.0",),
         "libxr.so": ("com.u.xr 1.0",),
     }
+
+
+def test_the_archives_of_a_libs_folder_clash_and_the_variants_of_a_package_do_not(write):
+    write({"package.json": "{}", "dist/a.aar": aar("liba.so"), "dist/a-intl.aar": aar("liba.so", symbol="malloc")})
+    assert check(".", api=34).findings == ()
+    write({"libs/b.aar": aar("libb.so"), "libs/c.aar": aar("libb.so", symbol="malloc")})
+    assert [each.id for each in check(".", api=34).findings] == ["library-clash:libb.so"]
 
 
 def npm_cache_entry(name, version, files):

@@ -148,13 +148,14 @@ class _Lookup:
             stated = stated or self._defined(name.rpartition(".")[2], self._places)
         if name == "minSdkVersion":  # the Gradle plugins of React Native and Expo set it from React Native's catalog
             stated = stated or self._defined("minSdk", [_REACT_NATIVE_VERSIONS])
+            stated = stated or self._defined(name, self._places, prefix="[A-Za-z0-9]{1,99}_")  # a library's default
         return stated
 
-    def _defined(self, name: str, places: Sequence[str]) -> StatedLevel | None:
+    def _defined(self, name: str, places: Sequence[str], prefix: str = "") -> StatedLevel | None:
         spelled = "[._-]".join(map(re.escape, re.split(r"[._-]", name)))  # a catalog's `min-sdk` is read as `min.sdk`
         assignment = r"""['"\]]{0,2}[ \t]*(?:: *Int *=|=|:|,|by extra)([^\n;,]{1,300})"""
         for path in places:
-            matches = re.finditer(rf"(?<![\w-])(?<!flutter\.){spelled}\b{assignment}", self._tree.code(path))
+            matches = re.finditer(rf"(?<![\w-])(?<!flutter\.){prefix}{spelled}\b{assignment}", self._tree.code(path))
             for match in islice(matches, _MOST_DEFINITIONS):
                 if stated := self.value_of(path, match):
                     return stated

@@ -10,7 +10,13 @@ from nsresolve.base.errors import InputError
 from nsresolve.device.discovery.lfs import is_lfs_file
 from nsresolve.device.packages.apk import NativeFile, may_have_member
 from nsresolve.device.packages.libraries import ABI_NAMES, archive_libraries
-from nsresolve.device.packages.projects.dependencies import ARCHIVE_ENDINGS, Source, declared_sources, source_in
+from nsresolve.device.packages.projects.dependencies import (
+    ARCHIVE_ENDINGS,
+    Dependency,
+    Source,
+    declared_sources,
+    source_in,
+)
 from nsresolve.device.packages.projects.tree import ProjectTree
 from nsresolve.elf.direct import read_elf
 from nsresolve.storage.containers.archive import ZipArchive
@@ -20,6 +26,7 @@ _ABI_IN_NAME = re.compile("|".join((*sorted(ABI_NAMES, key=len, reverse=True), "
 _NOT_SHIPPED = re.compile(r"(^|/)(examples?|samples?|demos?|_*tests?_*|androidTest|linux|assets|raw|gradle/wrapper)/")
 _MADE_BY_A_BUILD = re.compile(r"(^|/)(build/(.*/)?(intermediates|outputs|generated|tmp)|obj/local)/")
 _NOT_AN_APP = re.compile(r"(^|/)(node_modules|plugins|src|Assets|intermediates)/|-androidTest\.apk$")
+_ALL_PACKED = re.compile(r"(^|/)libs/[^/]+$|^Assets/")
 _FOR_ANDROID = re.compile(r"(?i)android|jniLibs|(^|/)(arm64-v8a|armeabi(-v7a)?)/|(^|/)(jni|libs)/x86(_64)?/")
 _ABI_FOLDER = re.compile(r"(?:^|/)(?:android\.)?(armeabi|armeabi-v7a|arm64-v8a|x86|x86_64|riscv64|mips|mips64)/[^/]+$")
 # React Native takes these from Maven, or builds them with the app.
@@ -90,9 +97,10 @@ def prebuilt_libraries(tree: ProjectTree, module: str) -> list[NativeFile]:
         except InputError as error:
             tree.note_damage(tree.relative(source.path), str(error).removeprefix(f"{source.path}: "))
             continue
-        taken = [chosen.setdefault((source.dependency, file.abi, file.name), file) is file for file in files]
+        owner = _owner_of_variants(source)
+        taken = [chosen.setdefault((owner, file.abi, file.name), file) is file for file in files]
         if not all(taken):
-            variants[str(source.dependency or "the project")] = None
+            variants[str(owner or "the project")] = None
     if variants:
         message = f"several variants of a library are in {', '.join(variants)}; one of each was checked"
         tree.notices.add("project-variants", message)
@@ -104,6 +112,12 @@ def prebuilt_libraries(tree: ProjectTree, module: str) -> list[NativeFile]:
         if all(file.name in newer for file in files if file.abi == "armeabi"):
             files = [file for file in files if file.abi != "armeabi"]
     return files
+
+
+def _owner_of_variants(source: Source) -> Dependency | None:
+    """A build packs every archive of a `libs` or plugins folder. The project's other archives are alternatives."""
+    is_own_archive = source.dependency == Dependency(os.path.basename(source.path))
+    return None if is_own_archive and not _ALL_PACKED.search(source.inner_path) else source.dependency
 
 
 def _in_order_of_preference(tree: ProjectTree, sources: Iterable[Source]) -> list[Source]:
