@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 
-_NAME = r"[^\s<>/=\"']++"
+_NAME = r"[^\s<>/=?!\"']++"
 _TOKEN = re.compile(
     r"<!--.*?-->|<\?.*?\?>|<!\[CDATA\[.*?\]\]>|<!(?!--|\[CDATA\[)[^>]*+>|[^<]++(?=<)|\s++\Z"
     rf"|<\s*+(?P<closing>/?)(?P<name>{_NAME})(?:\s*+{_NAME}\s*+=\s*+(?:\"[^\"]*+\"|'[^']*+'))*+\s*+(?P<empty>/?)>",

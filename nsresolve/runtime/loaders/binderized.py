@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from nsresolve.base.text import device_text
 from nsresolve.device.init import Service, Start
+from nsresolve.device.init.syntax import OPTIONS
 from nsresolve.device.settings_files import MAX_SETTINGS_SIZE
 from nsresolve.device.views import small_file_content
 from nsresolve.device.vintf import Hal, Transport
@@ -91,7 +92,7 @@ def _servers(image: Image, followed: Iterable[HostLoads]) -> dict[str, list[_Ser
             packages.update(registered.get(entry.path, ()))
         can_run = entry is not None and service.start is not Start.REJECTED
         # Before `interface` lines came with Android 9, the client started such a service by its name.
-        is_dormant = service.start is Start.DISABLED and image.device.release.api >= 28
+        is_dormant = service.start is Start.DISABLED and image.device.release.api >= OPTIONS["interface"].since
         is_dormant = is_dormant and service.name not in _started_by_shell_scripts(image)
         for package in packages:
             server = _Server(service, frozenset(instances.get(package, ())), can_run, is_dormant)

@@ -158,7 +158,16 @@ def test_an_undeclared_hal_needs_no_baseline_and_stops_the_boot(device, cli):
     assert (finding.rule, finding.severity, finding.service) == ("undeclared-hal", "error", "display")
     run = cli("boot", device.root, "-f", "json")
     assert [each["error"] for each in run.json["services"] if each["status"] == "failed"] == [finding.message]
+    assert finding.message in cli("why", COMPOSER_SERVICE, "-i", device.root, "-f", "json").out
     assert not nsresolve.audit(device.open(props={"ro.treble.enabled": "false"})).findings
+
+
+@pytest.mark.parametrize("path", [DAEMON_SCRIPT, MANIFEST])
+def test_fix_takes_a_lost_file_from_the_donor(device, cli, tmp_path, path):
+    donor = shutil.copytree(device.root, tmp_path / "donor")
+    remove(device, path)
+    cli("fix", "--all", "-i", device.root, "--donor", donor, "--out", tmp_path / "out")
+    assert (tmp_path / "out" / path[1:]).read_bytes() == (donor / path[1:]).read_bytes()
 
 
 def test_fragments_need_a_main_file(device):

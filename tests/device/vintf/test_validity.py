@@ -105,7 +105,9 @@ def test_what_is_not_xml_but_the_device_reads(text):
     assert not is_refused(text)
 
 
-@pytest.mark.parametrize("text", ["<a>", "<a></b>", "<a b=1/>", "<a/><!-- c", "<a/>junk", "<!-- -->", "<a <b/></a>"])
+@pytest.mark.parametrize(
+    "text", ["<a>", "<a></b>", "<a b=1/>", "<a/><!-- c", "<a/>junk", "<!-- -->", "<a <b/></a>", "<?a/>"]
+)
 def test_what_the_device_does_not_read(text):
     assert is_refused(text)
 
