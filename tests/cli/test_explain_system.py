@@ -117,7 +117,12 @@ def test_a_module_without_its_entry_point_and_a_line_without_a_process(device, e
     device.library("/vendor/lib64/libril-acme.so", ["libmodem.so"], defines=["RIL_Init"])
     bare = explain('dlopen failed: library "libmodem.so" not found')
     assert (bare.explanation.opened_by.service, bare.explanation.name) == ("rild", "/vendor/lib64/libril-acme.so")
-    assert bare.verdict == "similar"
+    assert (bare.verdict, "PRODUCT_PACKAGES" in bare.suspects[0].cure) == ("similar", True)
+    device.host("/vendor/lib64/libril-acme.so").unlink()
+    device.manifest(hidl_hal(KNOB))
+    device.daemon(SERVICE, "knob")
+    device.passthrough_service(SERVICE, KNOB)
+    assert "looks for vendor.acme.knob@1.1-impl.so, and the image has no such" in explain(WAIT).suspects[0].cause
 
 
 def test_a_preinstalled_app_is_taken_from_the_line_and_its_command_runs(cli, device):

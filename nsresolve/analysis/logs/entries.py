@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import json
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections import deque
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
 from typing import Any, NamedTuple
 
+from nsresolve.analysis.logs.sieve import Sieve, only_words
 from nsresolve.base.text import device_text
 
 
@@ -48,8 +50,9 @@ _IN_A_MESSAGE = re.compile(r'dlopen|LINK|library|symbol|\.so|"')
 _MAX_HEADER = 400
 _MAX_ENTRY = 1 << 16
 _MAX_LINE = 1 << 20
-_MAX_DULL_LINES = 50_000
-_DIGITS_ALIKE = bytes.maketrans(b"123456789", b"000000000")
+_UNSIFTED_LINES = 2000
+_MAX_WRAPPED = 3  # lines on each side
+_MAX_TO_HEADER = 200  # lines of a stack trace
 _MAX_EXPORT = 16 << 20  # parsed JSON takes many times its size, so a larger export is read as plain text
 _COLOUR = re.compile(r"\x1b\[[\d;]{0,40}[A-Za-z]")
 _ESCAPED = re.compile(r'(?<!\\)\\+(?:"|u0022)|&quot;|&#34;')
@@ -60,10 +63,10 @@ _PLAIN |= {"\u200b": "", "\ufeff": ""}
 _PLAIN |= {device_text(mark.encode("cp1252")): _PLAIN[mark] for mark in "“”\u2018\u2019…\xa0"}
 
 
-def entries_of(chunks: Iterable[str], matters: Callable[[str], bool]) -> Iterator[LogEntry]:
+def entries_of(chunks: Iterable[str], sieve: Sieve) -> Iterator[LogEntry]:
     """Yield the entries of a log that comes in pieces of any size. Only a few pieces are held in memory.
 
-    An entry of one line may be left out if `matters` is false for its text, or for one that differs only in digits.
+    Of a long log, the entries that have no line that passes the sieve are left out.
     """
     chunks = iter(chunks)
     start = [next(chunks, "")]
@@ -74,7 +77,7 @@ def entries_of(chunks: Iterable[str], matters: Callable[[str], bool]) -> Iterato
             size += len(chunk)
         if size <= _MAX_EXPORT and (exported := _studio_messages("".join(start))) is not None:
             return _json_entries(exported)
-    return _text_entries(map(_plain, _blocks(chain(start, chunks))), matters)
+    return _text_entries(map(_plain, _blocks(chain(start, chunks))), sieve)
 
 
 def _blocks(chunks: Iterable[str]) -> Iterator[str]:
@@ -103,48 +106,57 @@ def _plain(text: str) -> str:
     return text.replace("\0", " ")
 
 
-def _text_entries(blocks: Iterable[str], matters: Callable[[str], bool]) -> Iterator[LogEntry]:
+def _text_entries(blocks: Iterable[str], sieve: Sieve) -> Iterator[LogEntry]:
     headers = [re.compile(f"{_GREP}(?:{header})") for header in _HEADERS]
-    dull_shapes: set[bytes] = set()
     header: re.Match[str] | None = None
     lines: list[str] = []
     first, size = 1, 0
-    for number, line, shape in _unless_dull(blocks, dull_shapes):
+    for number, quoted in _sifted(blocks, sieve, headers):
+        line = _unquoted(quoted)
         match = _match_header(headers, line) if _IN_EVERY_HEADER.search(line) else None
-        text = line[match.end() :].strip() if match else line
-        if match or (size > _MAX_ENTRY and _may_end(lines, size)):
+        if match or number != first + len(lines) or (size > _MAX_ENTRY and _may_end(lines, size)):
             if lines:
                 yield _entry(first, lines, header)
             header, first, lines, size = match or header, number, [], 0
-        if match and len(shape) < _MAX_HEADER and shape not in dull_shapes and not matters(text):
-            if len(dull_shapes) == _MAX_DULL_LINES:
-                dull_shapes.clear()
-            dull_shapes.add(shape)
-        lines.append(text)
+        lines.append(line[match.end() :].strip() if match else line)
         size += len(line) + 1
     yield _entry(first, lines, header)
 
 
-def _unless_dull(blocks: Iterable[str], dull_shapes: set[bytes]) -> Iterator[tuple[int, str, bytes]]:
-    """Yield each line with its number and its shape, in which all digits are alike.
+def _sifted(blocks: Iterable[str], sieve: Sieve, headers: list[re.Pattern[str]]) -> Iterator[tuple[int, str]]:
+    """Yield numbered lines: all of a short log, and of a long one the last and those that pass the sieve.
 
-    Most of a long log has the shape of an earlier line that had a header and did not matter. Of a run of such lines
-    only the last is yielded, because the next line may continue it. The log's last line is always yielded.
+    A message may be wrapped, so a line that passes comes with the lines around it that have no header.
     """
-    number, held = 0, None
+    skipped: deque[str] = deque(maxlen=_MAX_TO_HEADER)
+    number = wanted_until = 0
     for block in blocks:
-        shapes = block.encode(errors="replace").translate(_DIGITS_ALIKE).split(b"\n")
-        for line, shape in zip(block.split("\n"), shapes, strict=True):
+        for line, words in zip(block.split("\n"), only_words(block).split(b"\n"), strict=True):
             number += 1
-            if shape in dull_shapes:
-                held = number, line, shape
+            if number <= _UNSIFTED_LINES or sieve.passes(line, words):
+                if skipped and not headers[0].match(line, 0, _MAX_HEADER):
+                    yield from _lead_in(skipped, number, headers[0])
+                skipped.clear()
+                wanted_until = number + _MAX_WRAPPED
+            elif number > wanted_until or headers[0].match(line, 0, _MAX_HEADER):
+                skipped.append(line[:_MAX_ENTRY])
+                wanted_until = 0
                 continue
-            if held:
-                yield held[0], _unquoted(held[1]), held[2]
-            held = None
-            yield number, _unquoted(line), shape
-    if held:
-        yield held[0], _unquoted(held[1]), held[2]
+            yield number, line
+    if skipped:
+        yield number, skipped[-1]
+
+
+def _lead_in(skipped: Sequence[str], number: int, header: re.Pattern[str]) -> list[tuple[int, str]]:
+    """Return the few lines before a line, and the one whose header it continues."""
+    found = []
+    for distance, line in enumerate(reversed(skipped), 1):
+        has_header = header.match(line, 0, _MAX_HEADER) is not None
+        if has_header or distance <= _MAX_WRAPPED:
+            found.append((number - distance, line))
+        if has_header:
+            break
+    return found[::-1]
 
 
 def _match_header(headers: list[re.Pattern[str]], line: str) -> re.Match[str] | None:

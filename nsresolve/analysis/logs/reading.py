@@ -6,7 +6,7 @@ import re
 from bisect import bisect_left, bisect_right
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Generic, TypeVar
 
 from nsresolve.analysis.logs import tombstones
@@ -15,7 +15,9 @@ from nsresolve.analysis.logs.entries import LogEntry, entries_of
 from nsresolve.analysis.logs.joining import Outline, by_importance, joined
 from nsresolve.analysis.logs.model import Denial, FailureKind, Log, LoggedFailure, Sighting, Subkind
 from nsresolve.analysis.logs.paths import arch_named, arches_in
-from nsresolve.analysis.logs.recognition import LIBRARY, failures_in
+from nsresolve.analysis.logs.recognition import LIBRARY, failures_in, phrases
+from nsresolve.analysis.logs.sieve import Phrase, Sieve
+from nsresolve.analysis.logs.templates import squeezed
 from nsresolve.base.errors import InputError
 from nsresolve.elf.arch import Arch
 from nsresolve.linker import basename
@@ -34,12 +36,15 @@ _MAX_OPEN_TOMBSTONES = 20
 _NEARBY_PATH = re.compile(r"/data/(?:data/[\w.]{1,200}/files/(?:usr|home)|adb/modules/[\w.-]{1,200})/")
 _REGISTERED = re.compile(r"Registered (\S+::I\S+)|Waiting for service '([^']+)' on '[^']*' successful")
 _GAVE_UP = re.compile(
-    r"Check failed: .*STATUS_OK|VINTF declaration error|(?:Failed to|Could not|Cannot) (?:register|add)"
+    r"Check failed: .*STATUS_OK|VINTF declaration error|Failed to add|(?:Failed to|Could not|Cannot) register"
 )
-_HAS_CLUE = re.compile(
-    r"pid: |PID: |has pid|' \(pid|Start proc|avc: |ABI: |d fingerprint|load: module|SoSource \d|Registered \S+::I"
-    rf"|' successful after|{_GAVE_UP.pattern}|{_NEARBY_PATH.pattern}|{tombstones.CLUE}"
-)
+_CLUES = (
+    ", tid: ", ", PID: ", "has pid", "' (pid", "Start proc", "avc: ", "ABI: ", "Build fingerprint", "load: module",
+    "SoSource ", "Registered ", "successful after", "STATUS_OK", "VINTF declaration error", "Failed to register",
+    "Failed to add", "Could not register", "Cannot register", "/files/usr/", "/files/home/", "/data/adb/modules/",
+    *tombstones.CLUES,
+)  # fmt: skip
+"""Each line that tells something about a failure on another line has one of these."""
 _PROCESS_NAMES = (
     r"Process: (?P<name>[\w.:]{1,200}), PID: (?P<pid>\d{1,7})",
     r"Start proc (?P<pid>\d{1,7}):(?P<name>[\w.:]{1,200})/",
@@ -110,7 +115,7 @@ class _LogReader:
     def failures(self, chunks: Iterable[str]) -> list[LoggedFailure]:
         """Return each first cause once, in the order of the log."""
         last_line = 0
-        for entry in entries_of(chunks, _matters):
+        for entry in entries_of(chunks, _failures_and_clues()):
             last_line = entry.line + entry.text.rstrip().count("\n")
             self._read(entry)
         for pid in list(self._tombstones):
@@ -123,9 +128,9 @@ class _LogReader:
         return joined(found, Outline(last_line, self._registered, self._refusals))
 
     def _read(self, entry: LogEntry) -> None:
-        if _HAS_CLUE.search(entry.text):
+        if clues := [clue for clue in _CLUES if clue in entry.text]:
             for number, line in enumerate(entry.text.split("\n"), entry.line):
-                if _HAS_CLUE.search(line):
+                if any(clue in line for clue in clues):
                     self._note(entry, number, line)
         recognise = _failures_in_line if len(entry.text) < 1000 else failures_in
         for failure in recognise(entry.text, entry.level == "W" and entry.tag == "linker"):
@@ -238,8 +243,9 @@ def _keep_denial(kept: list[Denial], denial: Denial) -> None:
         kept.append(denial)
 
 
-def _matters(text: str) -> bool:
-    return bool(_HAS_CLUE.search(text) or _failures_in_line(text, False))
+@cache
+def _failures_and_clues() -> Sieve:
+    return Sieve([*phrases(), *(Phrase(clue, squeezed(clue)) for clue in _CLUES)])
 
 
 @lru_cache(maxsize=1000)

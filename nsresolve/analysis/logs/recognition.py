@@ -5,11 +5,13 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import cache
 from itertools import pairwise
 from typing import NamedTuple
 
 from nsresolve.analysis.logs.model import FailureKind, LoggedFailure, Subkind
 from nsresolve.analysis.logs.paths import arch_named, arches_in, bits_in
+from nsresolve.analysis.logs.sieve import Phrase, Sieve, only_words
 from nsresolve.analysis.logs.templates import Template, TemplateMatch, squeezed
 from nsresolve.analysis.logs.wordings import CAUSES, FRAGMENTS, FRAMES, MENTIONS, SYSTEM_LINES, FrameKind, Wording
 from nsresolve.runtime.file_roles import has_library_name
@@ -18,12 +20,6 @@ from nsresolve.runtime.process_setup import APP
 LIBRARY = re.compile(r"(?<![\w@.+/~=!-])(?:module=|name=|path=)?([\w@.+/~=!-]{1,500}\.so)(?![\w/])")
 """The name or path of a library among a caller's own words."""
 
-_WORTH_A_LOOK = re.compile(
-    r"""\.so|LINK|Unsatisfied|dl[ocs]|symbol|ibrar|namespace|["']/|found|execut|reloc|DT_|ver[dn]|error: |DSO|ELF"""
-    r"|instead|align|page size|e_machine|hash|RELRO|segment|_ABIS|shared obj|reference|find -l"
-    r"|VINTF|manifest|[Ww]ait|Trying|regist|mapper|OpenGL|passthrough|domain|exec|start|RIL_I|NoSuch|obtain|o load|Dll"
-    r"|JNI"
-)
 _OPENED_IN = re.compile(r" using (?:class loader |isolated )?ns ([\w-]+)")
 _WARNING = re.compile(r"Warning: |WARNING: linker: ")
 _APK = re.compile(r'zip file "?([^"\s\]]{1,500}\.apk)')
@@ -46,9 +42,20 @@ class _Part(NamedTuple):
     is_fragment: bool = False
 
 
+def phrases() -> Iterator[Phrase]:
+    """Yield what a single line must have for each wording."""
+    for wording in (*FRAMES, *CAUSES, *SYSTEM_LINES, *FRAGMENTS, *MENTIONS):
+        yield Phrase(wording.template.whole_words, wording.template.anchor)
+
+
+@cache
+def _sieve() -> Sieve:
+    return Sieve(phrases())
+
+
 def failures_in(text: str, is_linker_warning: bool = False) -> Iterator[LoggedFailure]:
     """Yield the failures in a text. Their lines count from 0, and they have no source yet."""
-    if "\n" not in text and not _WORTH_A_LOOK.search(text):
+    if "\n" not in text and not _sieve().passes(text, only_words(text)):
         return
     line = counted = done = 0
     for group in _groups(text):

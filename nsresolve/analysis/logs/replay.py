@@ -126,12 +126,9 @@ def _answered(unreplayed: Diagnosis, image: Image, answer: Answer, with_fixes: b
         return diagnosis
     explanation = explain(image, question)
     fixes = quick_fixes(image, question) if with_fixes and explanation.status is LoadStatus.FAILED else ()
-    opening = question.runtime_load
-    if opening is None or (opening.path and not opening.lacks_entry_point):
-        suspects = causes_behind(image, explanation, fixes) or suspects
     return replace(
         diagnosis,
-        suspects=suspects,
+        suspects=answer.suspects or causes_behind(image, explanation, fixes) or suspects,
         why_arguments=question.arguments(),
         explanation=explanation,
         fixes=fixes,

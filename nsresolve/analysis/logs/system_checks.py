@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 
+from nsresolve.analysis.advice.cures import missing_library_cure
 from nsresolve.analysis.advice.label_hints import selinux_cure
 from nsresolve.analysis.logs.answers import Answer
 from nsresolve.analysis.logs.causes.scene import certain, likely
 from nsresolve.analysis.logs.causes.services import manifest_entry
 from nsresolve.analysis.logs.hal_names import HalName
-from nsresolve.analysis.logs.model import FailureKind, LoggedFailure, ReplayVerdict, Subkind
+from nsresolve.analysis.logs.model import FailureKind, LoggedFailure, ReplayVerdict, Subkind, Suspect
 from nsresolve.analysis.question import LoadStatus, Question, run
 from nsresolve.analysis.rules.labels import refusal_message
 from nsresolve.analysis.rules.services import broken_program
@@ -193,10 +194,21 @@ def _failed_load(image: Image, fits: Callable[[LoadOutcome], bool]) -> Answer | 
     opening = min(failing, key=lambda each: (each.outcome.path is None, best_first(each)))
     outcome = opening.outcome
     question = placed(image, Question(outcome.name, bits=ARCHITECTURES[outcome.host.arch].bits))
-    remark = None
+    return Answer(ReplayVerdict.REPRODUCED, suspects=_unless_a_fault_of_the_linker(outcome), question=question)
+
+
+def _unless_a_fault_of_the_linker(outcome: LoadOutcome) -> tuple[Suspect, ...]:
+    """Return the cause of a load that has no file or no entry point. For any other, the linker's line has it."""
     if outcome.path is None:
-        remark = f"The loader tries {', '.join(dict.fromkeys(map(basename, outcome.load.candidates)))}."
-    return Answer(ReplayVerdict.REPRODUCED, remark, question=question)
+        names = list(dict.fromkeys(map(basename, outcome.load.candidates)))
+        bits = ARCHITECTURES[outcome.host.arch].bits
+        cause = f"{outcome.host.name} looks for {' or '.join(names[:4])}, and the image has no such {bits}-bit file."
+        return (certain(cause, missing_library_cure(names[0], None)),)
+    if outcome.lacks_entry_point:
+        symbol = outcome.faults[0][0].name
+        cause = f"{outcome.path} loads, but does not export {symbol}, which its loader looks for."
+        return (certain(cause, f'Install the right library under this name, or export {symbol} with extern "C".'),)
+    return ()
 
 
 def _loader(image: Image, failure: LoggedFailure) -> Answer:

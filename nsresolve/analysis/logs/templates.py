@@ -11,6 +11,8 @@ from functools import cached_property
 from typing import NamedTuple
 
 _FIELD = re.compile(r"""(["']?)\{(\w+)\}\1""")
+_QUOTED_FIELD = re.compile(r"""["']\{\w+\}["']""")
+_WITH_A_BARE_FIELD = re.compile(r"(?:(?<![A-Za-z])[A-Za-z]{1,3})?\{\w+\}")  # with a prefix such as `lib` or `-l`
 _NAMESPACES = (
     "classloader-namespace-shared", "vendor-classloader-namespace", "classloader-namespace", "(default)", "sphal",
     "system", "vendor", "product", "vndk_product", "vndk",
@@ -68,11 +70,14 @@ class Template:
     """A wording with fields in braces."""
 
     def __init__(self, text: str) -> None:
+        self.text = text
         parts = _FIELD.split(text)
         self._literals, self._quotes, self._names = parts[::3], parts[1::3], parts[2::3]
         self.is_open_ended = text.endswith("{rest}")
         self.anchor = max(map(squeezed, self._literals), key=len)
         """A search can succeed only if the squeezed text contains this."""
+        self.whole_words = _WITH_A_BARE_FIELD.sub(" ", _QUOTED_FIELD.sub(" ", text))
+        """The wording without its fields, and without the parts of words that a field completes."""
 
     @cached_property
     def _pattern(self) -> re.Pattern[str]:

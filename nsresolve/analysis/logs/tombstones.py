@@ -10,8 +10,8 @@ from nsresolve.analysis.logs.model import FailureKind, LoggedFailure
 from nsresolve.analysis.logs.paths import arches_in, bits_in, is_platform_file
 from nsresolve.linker import basename
 
-CLUE = r"\*\*\* \*\*\*|Page size: |signal \d+ \(SIG|#\d\d+ pc "
-"""Each line that is read here has this pattern, or one of those for the process and the fingerprint."""
+CLUES = ("*** ***", "Page size: ", "signal ", " pc ")
+"""Each line that is read here has one of these, or one of those for the process and the fingerprint."""
 
 _PAGE_SIZE = re.compile(r"Page size: (\d{4,5})")
 _LARGE_PAGE_BUILD = re.compile(r"Build fingerprint: '[^':]*16k")

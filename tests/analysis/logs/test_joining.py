@@ -1,6 +1,11 @@
+import re
+
 import pytest
 
 from nsresolve.analysis.logs.reading import read_logs
+from nsresolve.analysis.logs.recognition import phrases
+from nsresolve.analysis.logs.sieve import Sieve, only_words
+from nsresolve.analysis.logs.wordings import CAUSES, FRAGMENTS, FRAMES, MENTIONS, SYSTEM_LINES
 
 HIDL, AIDL = "vendor.acme.knob@1.1::IKnob/default", "vendor.acme.knob.IKnob/default"
 DENIED = 'type=1400 audit(0.0:7): avc: denied {{ {} }} for name="{}" scontext=u:r:surfaceflinger:s0 '
@@ -150,7 +155,27 @@ def test_a_tombstone_names_the_library_whose_constructor_ran():
     )
 
 
+@pytest.fixture(params=[0, 2000], autouse=True, ids=["sifted", "short"])
+def unsifted_lines(request, monkeypatch):
+    monkeypatch.setattr("nsresolve.analysis.logs.entries._UNSIFTED_LINES", request.param)
+
+
+def test_a_wrapped_line_far_below_its_header():
+    trace = "at a.B.c(B.java:1)\n" * 50
+    text = f'E/app( 11): FATAL\n{trace}Caused by: dlopen failed: libr\nary "liba.so" not\nfound\n{trace}'
+    (failure,) = read_logs([("log", f"E/app( 10): dlsym\n{text}")]).failures
+    assert (failure.error, failure.line) == ('dlopen failed: library "liba.so" not found', 53)
+
+
 def test_a_line_that_continues_a_skipped_one_keeps_its_header():
     talk = "\n".join(f"E/app( {pid}): FATAL EXCEPTION: main" for pid in (11, 12, 13))
     (failure,) = read_logs([("log", f'{talk}\ndlopen failed: library "liba.so" not found')]).failures
     assert (failure.pid, failure.line) == (13, 4)
+
+
+def test_each_wording_passes_the_sieve_that_skips_most_of_a_log():
+    sieve = Sieve(phrases())
+    for wording in (*FRAMES, *CAUSES, *SYSTEM_LINES, *FRAGMENTS, *MENTIONS):
+        line = re.sub(r"\{\w+\}", "value", re.sub(r"(?<=[A-Za-z]{4})\{rest\}", ": value", wording.template.text))
+        assert sieve.passes(line, only_words(line)), line
+    assert not sieve.passes(line := "library index 7 was found", only_words(line))
