@@ -84,12 +84,27 @@ MEANINGS: dict[FailureKind | Subkind, Meaning] = {
     FailureKind.NOT_PIE: Meaning("The executable is not position-independent.", "Build it again with -fPIE -pie."),
     FailureKind.FATAL: Meaning(
         "The linker refuses the executable itself, before it looks for any library.",
-        "Link it again with a current NDK, and dynamically.",
+        "Link it again with a current NDK, and dynamically. For a TLS segment, termux-elf-cleaner corrects the file.",
     ),
     FailureKind.REJECTED_ELF: Meaning(
         "The file was found, and the linker refuses its content. An old toolchain, a packer or an editor such as "
         "patchelf wrote it.",
         _WITH_THE_NDK,
+    ),
+    Subkind.INITIAL_EXEC_TLS: Meaning(
+        "The file uses the initial-exec model for thread-local variables, which Android allows only in the libraries "
+        "that a program links at its start.",
+        "Build it again for an Android target, with -fPIC and without -ftls-model=initial-exec.",
+    ),
+    Subkind.NOT_A_LIBRARY: Meaning(
+        "The file is not position-independent: type 2 is a static or non-PIE program, as built for desktop Linux, and "
+        "type 1 an object file or a kernel module.",
+        "Build it for Android, with -fPIE -pie for a program or -shared for a library.",
+    ),
+    Subkind.CUT_SHORT: Meaning(
+        "The section headers lie past the end of the file. It was cut short by a copy or a download, or a packer or "
+        "sstrip has removed them.",
+        "Compare its size with that of the original, and copy it again. Strip it only with llvm-strip.",
     ),
     Subkind.NO_HASH_TABLE: Meaning(
         "The linker found no hash table. Most likely the device has 16 KB pages and the file is aligned for 4 KB, so "

@@ -71,6 +71,9 @@ class Subkind(StrEnum):
 
     NO_HASH_TABLE = "no-hash-table"
     NO_SYSV_HASH_TABLE = "no-sysv-hash-table"
+    INITIAL_EXEC_TLS = "initial-exec-tls"
+    NOT_A_LIBRARY = "not-a-library"
+    CUT_SHORT = "cut-short"
     RELRO = "relro"
     RELRO_DENIED = "relro-denied"
     SELINUX = "selinux"

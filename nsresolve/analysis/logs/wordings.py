@@ -132,6 +132,13 @@ CAUSES = (
     *_causes(FailureKind.FATAL, "Could not find a PHDR: broken executable?", since=27),
     *_causes(
         FailureKind.REJECTED_ELF,
+        'TLS symbol "{symbol}" in dlopened "{provider}" referenced from "{path}" using IE access model',
+        subkind=Subkind.INITIAL_EXEC_TLS,
+    ),
+    *_causes(FailureKind.REJECTED_ELF, '"{path}" has unexpected e_type: {rest}', subkind=Subkind.NOT_A_LIBRARY),
+    *_causes(FailureKind.REJECTED_ELF, '"{path}" has invalid shdr offset/size{rest}', subkind=Subkind.CUT_SHORT),
+    *_causes(
+        FailureKind.REJECTED_ELF,
         '"{path}" has unknown ELF class: {n}',
         '"{path}" not little-endian: {n}',
         '"{path}" has unexpected e_{rest}',
@@ -169,7 +176,6 @@ CAUSES = (
         'unsupported ELF TLS symbol "{symbol}" referenced by "{path}"',
         'TLS segment alignment in "{path}" is not a power of 2: {n}',
         'TLS relocation refers to symbol "{symbol}" in solib "{provider}" with no TLS segment',
-        'TLS symbol "{symbol}" in dlopened "{provider}" referenced from "{path}" using IE access model',
         'reference to non-TLS symbol "{symbol}" from TLS relocation in "{path}"',
         'reference to TLS symbol "{symbol}" from non-TLS relocation in "{path}"',
         'unexpected TLS reference to local symbol "{symbol}" in "{path}": {rest}',

@@ -137,6 +137,16 @@ APPS = [
     ("dlopen failed: invalid flags to dlopen: a", "RTLD_DEEPBIND", "Leave that flag out"),
 ]
 PROGRAMS = [
+    (
+        START.format("sh", REFUSED.format("/data/h.so", "/system/bin/sh", "(default)")),
+        "LD_PRELOAD names",
+        "LD_PRELOAD sh",
+    ),
+    (
+        START.format("/system/bin/cmd", SYMBOL.format("f", "/system/lib/b.so")),
+        "part of the platform",
+        "LD_LIBRARY_PATH",
+    ),
     (START.format("/system/bin/a", '"/dev/h.so" is 32-bit instead of 64-bit'), "LD_PRELOAD names /dev/h.so", "env -u"),
     (
         START.format("/system/bin/a", 'library "/data/h.so" not found'),
@@ -156,9 +166,13 @@ PROGRAMS = [
     (SYMBOL.format("PyLong_Type", f"{PREFIX}/site-packages/a.so"), "libpython", "-lpython3"),
     (f'File "{PREFIX}/a.py"\n{SYMBOL.format("hypot", "a.abi3.so")}', "libm.so", 'LDFLAGS="-lm"'),
     (START.format("/data/local/tmp/a", 'library "libb.so" not found'), "not the folder of the program", "Copy libb.so"),
+    ('library "/data/adb/modules/m/liba.so" not found', "Only root may enter", "android_dlopen_ext"),
     (START.format("/data/adb/modules/m/a", 'library "libb.so" not found'), "no libb.so", "in /data/adb/modules/m,"),
 ]
 FILES = [
+    ('"/a" has unexpected e_type: 2', "static or non-PIE", "-fPIE -pie"),
+    ('"/a.so" has invalid shdr offset/size: 9000/640', "cut short", "copy it again"),
+    ('TLS symbol "t" in dlopened "/a.so" referenced from "/a.so" using IE access model', "initial-exec", "-ftls-model"),
     (MAGIC.format("504b0304"), "a zip archive", "Unpack it"),
     (MAGIC.format("76657273"), "Git LFS pointer", "git lfs pull"),
     (MAGIC.format("213c6172"), "a static library", "-shared"),
@@ -237,7 +251,7 @@ def test_the_first_cause_and_its_cure(line, cause, cure):
     assert all(each.cause and each.cure for each in others)
 
 
-@pytest.mark.parametrize("line", [line for line, _, _ in (*APPS, *PROGRAMS[4:])], ids=lambda line: "")
+@pytest.mark.parametrize("line", [line for line, _, _ in (*APPS, *PROGRAMS[6:])], ids=lambda line: "")
 def test_no_cure_for_a_rom_is_given_to_those_who_cannot_build_one(line):
     cures = " ".join(each.cure for each in suspects_of(only(line)))
     assert not any(word in cures for word in ("PRODUCT_PACKAGES", "proprietary-files", "file_contexts", "shim"))

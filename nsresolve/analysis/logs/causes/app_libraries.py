@@ -70,6 +70,11 @@ def library_of_the_device(scene: Scene) -> Iterator[Suspect]:
         else:
             cause = f"{name} is a private library of the platform, which apps cannot load from Android 7 on."
         yield likely(cause, f"{missing_library_cure(name, _AN_APP)} Build that copy with the NDK, or use a public API.")
+        if is_refused and name not in library_names.private(NEWEST):
+            yield usual(
+                f"The app came with the ROM and takes {name} from it, but now runs from /data/app, as after an update.",
+                "Install the app in the system's partition again, or remove its update.",
+            )
     elif scene.reader and failure.kind is FailureKind.NOT_FOUND and re.search(r"\.so\.\d", name):
         yield likely(
             f"{name} has a version after .so. Gradle packs, and the installer extracts, only files named lib*.so.",

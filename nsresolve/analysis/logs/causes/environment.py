@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import shlex
 from collections.abc import Iterator
 
@@ -15,13 +16,15 @@ from nsresolve.device.releases import NEWEST
 from nsresolve.linker import basename, dirname
 
 _NEEDS_ONLY_LIBC = ("sh", "mksh")
+_STARTED_FROM_A_SHELL = ("app_process", "cmd", "dalvikvm", "screencap", "sh", "su", "toybox")
+_ALWAYS_PRELOADED = re.compile(r"termux-exec|preload")
 
 
 def preloaded_file(scene: Scene) -> Iterator[Suspect]:
     """A program of the ROM never names a file outside the partitions, so the environment brought that file."""
     failure = scene.failure
     file = scene.name if failure.kind.is_failed_lookup else failure.path or failure.needed_by or ""
-    if failure.kind.is_failed_lookup and failure.needed_by:
+    if failure.kind is FailureKind.NOT_FOUND and failure.needed_by:
         file = failure.needed_by
     if not scene.program or not file.startswith("/") or is_in_a_partition(file) or file == scene.program:
         return
@@ -31,11 +34,13 @@ def preloaded_file(scene: Scene) -> Iterator[Suspect]:
             "the system.",
             f"Take that folder out of LD_LIBRARY_PATH. {_without('LD_LIBRARY_PATH', scene)}",
         )
-    elif is_in_a_partition(scene.program) or (file == scene.name and failure.kind is FailureKind.NOT_ACCESSIBLE):
+    elif (
+        is_in_a_partition(scene.program) or failure.kind is FailureKind.NOT_ACCESSIBLE or _ALWAYS_PRELOADED.search(file)
+    ):
         yield likely(
             f"LD_PRELOAD names {file}: {basename(scene.program)} itself does not ask for a file outside the "
             "partitions. The variable passes to every child process, of either bitness.",
-            f"{_without('LD_PRELOAD', scene)}  If a root tool or a script sets the variable, update or disable that.",
+            f"If a root tool or a script sets the variable, update or disable that. {_without('LD_PRELOAD', scene)}",
         )
 
 
@@ -54,10 +59,12 @@ def shadowed_platform_library(scene: Scene) -> Iterator[Suspect]:
     """A library of the platform fails in a program that the user runs, although it works in all others."""
     failure = scene.failure
     user = failure.needed_by or ""
-    is_run_by_hand = scene.reader in (Reader.SHELL_USER, Reader.MODULE_AUTHOR) or (
-        scene.program is not None and not is_in_a_partition(scene.program)
-    )
-    if is_platform_file(user) and is_run_by_hand:
+    if failure.kind is FailureKind.NOT_ACCESSIBLE:  # the platform's file only made the call
+        return
+    is_run_by_hand = scene.reader in (Reader.SHELL_USER, Reader.MODULE_AUTHOR)
+    if scene.program:
+        is_run_by_hand |= not is_in_a_partition(scene.program) or basename(scene.program) in _STARTED_FROM_A_SHELL
+    if is_platform_file(user) and is_run_by_hand and user != scene.program:
         yield likely(
             f"{user} is part of the platform, so its own dependencies have what it needs. LD_LIBRARY_PATH or a "
             "DT_RUNPATH puts another library of the same name before the platform's.",

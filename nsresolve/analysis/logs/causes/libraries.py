@@ -103,7 +103,12 @@ def library_of_a_program(scene: Scene) -> Iterator[Suspect]:
     if scene.reader not in (Reader.SHELL_USER, Reader.MODULE_AUTHOR):
         return
     name, failure = basename(scene.name), scene.failure
-    if failure.kind is FailureKind.NOT_ACCESSIBLE or library_names.is_usually_from_vendor(name):
+    if scene.name.startswith("/data/adb/"):
+        yield likely(
+            "Only root may enter /data/adb, and no namespace of the system loads from there.",
+            f"Ship {name} in the module's system/lib or system/lib64, or pass an open file to android_dlopen_ext.",
+        )
+    elif failure.kind is FailureKind.NOT_ACCESSIBLE or library_names.is_usually_from_vendor(name):
         yield usual(
             f"{name} is in a folder that this process's namespace may not load from, such as /vendor or an APEX.",
             f"Copy {name}, with the libraries that it needs from there, to a folder of your own. Name only that folder "

@@ -33,7 +33,7 @@ def telling_symbol(scene: Scene) -> Iterator[Suspect]:
             f"{shim} in LineageOS's hardware/lineage/compat defines it. Build that module, and add {shim}.so to the "
             f"DT_NEEDED entries of {user}.",
         )
-    elif _COMPILER_HELPER.fullmatch(symbol):
+    elif _COMPILER_HELPER.fullmatch(symbol) and (scene.reader is Reader.ROM_BUILDER or not is_of_cxx_library(symbol)):
         cure = f"Link {user} again with a current NDK, which gives each file its own copy."
         if scene.reader is Reader.ROM_BUILDER:
             cure = f"Add a shim that exports the symbol to the DT_NEEDED entries of {user}."
@@ -104,15 +104,18 @@ def symbol_of_another_version(scene: Scene) -> Iterator[Suspect]:
             "Build or install it again. If it is Termux's own package, ask its maintainers for a new build.",
         )
     else:
-        yield usual(
-            f"{user} was built against another version of a library than the one that it gets.",
-            "Ship the versions that it was built with. In an app, check whether two dependencies pack a library of the "
-            "same name (pickFirst).",
-        )
+        cure = "Ship the versions that it was built with, or build it again against the ones that it gets."
+        if scene.reader is Reader.APP_DEVELOPER:
+            cure += " Check whether two dependencies pack a library of the same name (pickFirst)."
+        yield usual(f"{user} was built against another version of a library than the one that it gets.", cure)
         yield usual(
             f'A source file or a library was left out when {user} was linked, or extern "C" is missing.',
             "Link it with -Wl,--no-undefined, so that the build reports the symbol, and add what defines it.",
         )
+        if not scene.name.startswith("_Z") and usual_library(device_bytes(scene.name)) is None:
+            yield possible(
+                f"The symbol is the platform's, and {user} was built for another API level.", _BUILD_FOR_MIN_SDK
+            )
 
 
 def _in_the_rom(scene: Scene, user: str, path: str) -> Iterator[Suspect]:
