@@ -6,6 +6,7 @@ import subprocess
 import pytest
 
 from fixtures.tree_builder import TreeBuilder
+from nsresolve.analysis.fixes.output.patch_file import EditedText
 from nsresolve.analysis.fixes.output.script_edits import with_fixups
 from nsresolve.device.tree.python_script import read_python_script
 from nsresolve.device.tree.shell_script import read_shell_script
@@ -196,3 +197,9 @@ def test_a_blob_that_links_gets_the_usual_cure_of_a_known_break(built, cli):
     built.list(blob[1:])
     result = cli("fix", blob, "--tree", built.tree, "-i", built.system.root, "--donor", built.stock.root, "-f", "json")
     assert (result.status, result.json["status"], changes_of(result)) == (0, "ok", [("replace-needed", blob, old)])
+
+
+def test_a_byte_order_mark_stays_at_the_start():
+    text = EditedText("\ufeffb\r\n".encode())
+    text.text = "a\n" + text.text
+    assert text.diff("x").decode() == "--- a/x\n+++ b/x\n@@ -1,1 +1,2 @@\n-\ufeffb\r\n+\ufeffa\r\n+b\r\n"

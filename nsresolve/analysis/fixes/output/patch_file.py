@@ -18,7 +18,7 @@ class EditedText:
         """`data` is None for a file that does not exist yet."""
         self._is_new = data is None
         self._raw = _lines(device_text(data or b""))
-        self._old = [line.removeprefix(_BOM).replace("\r\n", "\n") for line in self._raw]
+        self._old = _lines("".join(self._raw).removeprefix(_BOM).replace("\r\n", "\n"))
         self.text = "".join(self._old)
 
     @property
@@ -40,9 +40,10 @@ class EditedText:
         return device_bytes("".join([*header, *lines]))
 
     def _hunks(self) -> Iterator[str]:
-        new = _lines(self.text)
+        mark = _BOM if self._raw and self._raw[0].startswith(_BOM) else ""  # it has to stay at the start
+        old, new = _lines(mark + "".join(self._old)), _lines(mark + self.text)
         ending = "\r\n" if self._raw and self._raw[0].endswith("\r\n") else "\n"
-        for group in SequenceMatcher(None, self._old, new, autojunk=False).get_grouped_opcodes(_CONTEXT):
+        for group in SequenceMatcher(None, old, new, autojunk=False).get_grouped_opcodes(_CONTEXT):
             yield f"@@ -{_range(group[0][1], group[-1][2])} +{_range(group[0][3], group[-1][4])} @@\n"
             for tag, old_start, old_end, new_start, new_end in group:
                 yield from ((" " if tag == "equal" else "-") + line for line in self._raw[old_start:old_end])
