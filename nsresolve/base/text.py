@@ -88,7 +88,8 @@ def read_user_bytes(path: str | os.PathLike[str], limit: int = MAX_TEXT_SIZE, ad
             check_size(os.fstat(file.fileno()).st_size, name, limit, advice)
             return read_limited(file, name, limit, advice)
     except OSError as error:
-        raise InputError(f"{name}: {error.strerror}") from None
+        cause = "Is a directory" if os.path.isdir(path) else error.strerror  # Windows says "Permission denied"
+        raise InputError(f"{name}: {cause}") from None
 
 
 def read_user_text(path: str | os.PathLike[str], limit: int = MAX_TEXT_SIZE, advice: str = "") -> str:

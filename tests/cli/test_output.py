@@ -10,7 +10,10 @@ import pytest
 
 from nsresolve.base.output import write_all, write_atomically
 
-pytestmark = pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a POSIX shell, /dev/full and /dev/fd")
+pytestmark = [
+    pytest.mark.posix("a POSIX shell"),
+    pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs /dev/full and /dev/fd"),
+]
 
 
 def shell(script, folder):
@@ -60,7 +63,6 @@ def test_an_error_keeps_its_status_without_standard_error(tmp_path, redirection)
     assert (run.returncode, run.stdout) == (2, "")
 
 
-@pytest.mark.posix("non-blocking pipes")
 def test_a_non_blocking_pipe_gets_every_byte():
     reader, writer = os.pipe()
     os.set_blocking(writer, False)

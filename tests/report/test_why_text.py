@@ -82,7 +82,7 @@ def test_inspect(cli, tmp_path):
     (tmp_path / "libx.so").write_bytes(build_elf(soname="libx.so", needed=["liba.so", "libb.so"], **symbols))
     lines = squeezed(cli("inspect", tmp_path / "libx.so", "--api", "33", "--symbols").out)
     assert lines[:6] == [
-        f"{tmp_path}/libx.so is accepted",
+        f"{tmp_path / 'libx.so'} is accepted",
         "by the arm64 linker of Android 13, with 4096-byte pages",
         "header 64-bit arm64, DYN",
         "DT_SONAME libx.so",

@@ -26,7 +26,10 @@ class UnpackingSpace:
         """Remove what this run added to the cache folder, because opening the input failed or was interrupted."""
         for path in self._new_files:
             with contextlib.suppress(OSError):
-                path.unlink()
+                try:
+                    path.unlink()
+                except PermissionError:  # Windows does not remove a file that is still open
+                    os.truncate(path, 0)
 
     @property
     def uses_cache(self) -> bool:

@@ -41,6 +41,7 @@ def refusing_code(open_file):
     return guarded
 
 
+@pytest.mark.posix("change times")
 def test_a_second_audit_reads_no_unchanged_file(device, monkeypatch):
     first = audit(device)
     monkeypatch.setattr(HostNode, "open", refusing_code(HostNode.open))

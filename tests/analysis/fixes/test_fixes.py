@@ -164,6 +164,7 @@ def test_several_problems_get_one_fix(fixes, fixed, treble):
     assert fixed(treble, *SPHAL)["warnings"] == []
 
 
+@pytest.mark.posix("file modes")
 def test_an_executable_is_written_as_one(fixed, treble, tmp_path):
     treble.executable("/vendor/bin/daemon", ["libgone.so", "libc.so"])
     fixed(treble, "/vendor/bin/daemon")

@@ -1,4 +1,5 @@
 import json
+import os
 import re
 from pathlib import Path
 
@@ -47,25 +48,26 @@ def read(tmp_path, monkeypatch):
 
 
 def test_paths_are_relative_to_the_file(read):
+    ci = f"ci{os.sep}"
     assert read(EVERY_KEY) == Project(
-        images=("ci/out", "vendor=ci/v.img", "/absolute"),
-        app=("ci/a.apk",),
-        platform="ci/p.json",
+        images=(f"{ci}out", f"vendor={ci}v.img", "/absolute"),
+        app=(f"{ci}a.apk",),
+        platform=f"{ci}p.json",
         config="legacy",
         api=33,
         props=(("ro.hardware", "qcom"),),
         env=(("LD_PRELOAD", "libx.so"),),
-        push=(("ci/libx.so", "/vendor/lib64/"),),
+        push=((f"{ci}libx.so", "/vendor/lib64/"),),
         remove=("/vendor/lib64/liby.so",),
         shims=("/vendor/lib64/liba.so|libb.so",),
         target_sdk=28,
         page_size=16384,
-        baseline="ci/b.json",
+        baseline=f"{ci}b.json",
         fail_on=FailOn.WARNING,
         allow_unknown=True,
         ignore=(Ignore("Never opened.", Origin("ci/p.yaml", 3), Rule.NOT_FOUND, ("liba*",), ("/vendor/*", "/odm/*")),),
     )
-    assert read("version: 1\nconfig: ld.config.txt").config == "ci/ld.config.txt"
+    assert read("version: 1\nconfig: ld.config.txt").config == f"{ci}ld.config.txt"
 
 
 def test_the_schema_has_every_key_and_rule():

@@ -172,7 +172,7 @@ def test_every_image_that_is_left_out_is_named(tmp_path):
     members = {"vendor.img": VENDOR, "boot.img": b"x", "tz.img": b"x", "my_x.img": F2FS, "old.zip": zip_archive({})}
     device = device_from_paths([write(tmp_path, {**members, "more/odm.img": ODM, "copy.img": VENDOR, "notes": b"x"})])
     left_out = [str(notice).replace(str(tmp_path), "IN") for notice in device.notices if "image" in notice.code]
-    assert left_out == [
+    assert [each.replace("IN\\", "IN/") for each in left_out] == [
         "an image is left out: IN/my_x.img: this is F2FS, which nsresolve does not read; "
         "mount or unpack it and give the folder",
         "IN: not read, because such partitions hold no libraries: boot.img",

@@ -109,7 +109,7 @@ def test_booted_root_appears_as_it_is(tmp_path):
     root.library("/apex/com.example/lib64/liba.so")
     root.library("/vendor/lib64/libv.so")
     device = device_from_paths([tmp_path])
-    assert set(listing(device)) == {f"/{path.relative_to(tmp_path)}" for path in tmp_path.rglob("*")}
+    assert set(listing(device)) == {f"/{path.relative_to(tmp_path).as_posix()}" for path in tmp_path.rglob("*")}
     assert not device.config_file("/linkerconfig/ld.config.txt").derived
     assert device.config_file("/linkerconfig/com.example/ld.config.txt") is None
 
@@ -207,7 +207,7 @@ def test_host_path_follows_mounts_and_links(dump):
     ("path", "cause"),
     [
         ("{}", "not a firmware image: looked for partition folders"),
-        ("{}/nothing", "No such file"),
+        ("{}/nothing", "No such file|not found|cannot find"),
         ("{}/pointer.dat", "Git LFS pointer; run `git lfs pull`"),
         ("vendr={}", "no partition is called vendr.*vendor"),
         ("vendor=", "the path is empty"),

@@ -133,6 +133,7 @@ def test_failures_behind_links_do_not_multiply_without_end_on_android_8(phone, r
 
 
 @pytest.mark.parametrize("memoize", [True, False])
+@pytest.mark.posix("file names that are not UTF-8")
 def test_names_that_are_not_utf8(phone, refusal):
     device, odd = phone(), b"\xff\xfe".decode(errors="surrogateescape")
     provider = device.library(f"/system/lib64/lib{odd}.so", defines=[f"f{odd}@@V{odd}"])

@@ -143,6 +143,7 @@ class TestEitherFormat:
         with pytest.raises(InputError, match=r"number of names .* over the limit of 100"):
             read_tree(opened(kept_image(name)))
 
+    @pytest.mark.posix("fork")
     def test_forked_child_reads(self, name, tmp_path):
         (tmp_path / "image").write_bytes(kept_image(name))
         root = open_filesystem(host_node(tmp_path / "image").open())
