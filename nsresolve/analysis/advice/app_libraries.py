@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator
 
 from nsresolve.analysis.advice.name_hints import misspelling_of, other_versions
+from nsresolve.device.packages.apk import NativeFile
 from nsresolve.device.packages.kinds import PackageKind
 from nsresolve.device.platform import library_names
 from nsresolve.device.public_libraries import SYSTEM_LIST
@@ -71,16 +72,15 @@ def _about_own_files(image: Image, app: App, abi: Abi, name: str) -> Iterator[st
         yield f"The app has {full_name}. dlopen needs that full name; only System.loadLibrary adds `lib` and `.so`."
     elif nested := next((path for path in packed if basename(path) == name), None):
         yield f"The package has {nested}, but no DT_RUNPATH leads there. Run `auditwheel repair`, which sets one."
-    elif holder := next((path for path, file in packed.items() if _soname(image, app, abi, path) == name), None):
+    elif holder := next((path for path, file in packed.items() if _soname(image, file) == name), None):
         yield (
             f"{holder} has the SONAME {name}, but the linker searches by file name. Give it the SONAME {holder} and "
             f"link its users again, or load {holder} before them."
         )
 
 
-def _soname(image: Image, app: App, abi: Abi, name: str) -> str | None:
-    file = image.linker(abi.arch).files.open(app.libraries(abi)[name])
-    return file.soname if file else None
+def _soname(image: Image, file: NativeFile) -> str | None:
+    return image.store.elf(file.content).layout.names.soname
 
 
 def _about_packing(app: App, name: str) -> Iterator[str]:

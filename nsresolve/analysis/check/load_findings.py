@@ -75,6 +75,14 @@ class LoadContext:
         for load in loads:
             for fault in load.verdict.faults:
                 self.failing.setdefault(fault, []).append(load)
+        self._library_hints: dict[str, tuple[str, ...]] = {}
+
+    def library_hints(self, name: str) -> tuple[str, ...]:
+        """Return the advice on a missing library, which is the same for all that need it."""
+        if name not in self._library_hints:
+            hints = library_advice.app_library_hints(self.image, self.state, self.namespace, name)
+            self._library_hints[name] = tuple(hints)
+        return self._library_hints[name]
 
 
 def finding_for(context: LoadContext, fault: Fault) -> Finding:
@@ -141,7 +149,7 @@ def _missing_library(context: LoadContext, fault: Fault) -> Finding:
         message,
         files=(fault.needed_by,) if fault.needed_by else (),
         error=fault.message,
-        hints=tuple(library_advice.app_library_hints(context.image, context.state, context.namespace, name)),
+        hints=context.library_hints(name),
     )
 
 

@@ -39,6 +39,7 @@ class StandInDevices:
         self._symbols: dict[Abi, PlatformSymbols] = {}
         self._bindings: dict[tuple[NativeFile, ...], JniBindings] = {}
         self._from_hosts: dict[Abi, frozenset[Import]] = {}
+        self._first_image: Image | None = None
         self._linkers: dict[str, Linker] = {}
 
     def elf(self, file: NativeFile) -> ElfFile:
@@ -142,6 +143,8 @@ class StandInDevices:
         opened = OpenedImage((), (), False, None, level, level, {}, notices, Packages(notices))
         device = Device(opened, tree_of(files))
         image = Image(device.changed(push, remove) if push or remove else device, self.store, options)
+        self._first_image = self._first_image or image
+        image.facts = self._first_image.facts
         for abi in abis:
             linker = image.linker(abi.arch)
             linker.share_symbol_cache(self._linkers.setdefault(abi.arch.name, linker))

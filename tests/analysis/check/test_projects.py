@@ -172,6 +172,7 @@ def test_the_dependencies_of_flutter_gradle_cordova_and_unity(write):
             "home/.m2/repository/a/b/m/2/m-2.aar": aar("libm2.so"),
             "plugins/sql/plugin.xml": '<?xml version="1.0"?><plugin id="sql" version="6.0">',
             "plugins/sql/libs/driver.jar": zipped({"lib/arm64-v8a/libsql.so": library("libsql.so")}),
+            "platforms/android/app/libs/driver.jar": zipped({"lib/arm64-v8a/libsql.so": library("libsql.so")}),
             "Assets/Plugins/Android/ARM64/libown.so": library("libown.so"),
             "Library/PackageCache/com.u.xr@1/package.json": npm("com.u.xr", "1.0"),
             "Library/PackageCache/com.u.xr@1/Runtime/xr.aar": aar("libxr.so"),

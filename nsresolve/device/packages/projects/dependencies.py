@@ -44,6 +44,11 @@ class Source(NamedTuple):
     inner_path: str
     """Its path within the dependency, or else within the project."""
 
+    @property
+    def is_own(self) -> bool:
+        """Whether the project itself holds the file. It may be a copy of a package's file, as Cordova makes them."""
+        return self.dependency in (None, Dependency(os.path.basename(self.path)))
+
 
 def _text(value: object) -> str | None:
     return value if isinstance(value, str) and value else None

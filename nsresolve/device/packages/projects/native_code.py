@@ -116,17 +116,16 @@ def prebuilt_libraries(tree: ProjectTree, module: str) -> list[NativeFile]:
 
 def _owner_of_variants(source: Source) -> Dependency | None:
     """A build packs every archive of a `libs` or plugins folder. The project's other archives are alternatives."""
-    is_own_archive = source.dependency == Dependency(os.path.basename(source.path))
-    return None if is_own_archive and not _ALL_PACKED.search(source.inner_path) else source.dependency
+    return None if source.is_own and not _ALL_PACKED.search(source.inner_path) else source.dependency
 
 
 def _in_order_of_preference(tree: ProjectTree, sources: Iterable[Source]) -> list[Source]:
     """Some packages have an archive for each build type, and for each minor version of React Native."""
     minor = re.match(r"0\.(\d+)", str(tree.json("node_modules/react-native/package.json").get("version")))
 
-    def preference(source: Source) -> tuple[bool, bool, bool]:
+    def preference(source: Source) -> tuple[bool, ...]:
         words = re.split(r"\W", source.inner_path.lower())
-        return "debug" in words, "prefab" in words, not (minor and minor[1] in words)
+        return source.is_own, "debug" in words, "prefab" in words, not (minor and minor[1] in words)
 
     return sorted(sources, key=preference)
 

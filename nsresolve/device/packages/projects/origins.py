@@ -50,7 +50,7 @@ def _search(files: Sequence[NativeFile], tree: ProjectTree | None) -> dict[Nativ
     shipped = [each for each in in_project if not native_code.is_made_by_build(each)]
     compiled = [each for each in in_project if native_code.is_made_by_build(each)]
     places = (
-        _candidates((each for each in shipped if each.dependency and native_code.is_shipped(each)), pending),
+        _candidates((each for each in shipped if not each.is_own and native_code.is_shipped(each)), pending),
         _candidates(dependencies.declared_sources(tree) if tree else (), pending),
         _candidates(shipped, pending),
         _candidates(dependencies.cached_sources(), pending),
