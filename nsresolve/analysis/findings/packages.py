@@ -67,7 +67,7 @@ class CheckedPackage:
     files: Mapping[str, str] = field(default_factory=dict, repr=False)
     """For each device path that a finding may name, the file on this machine that is it or holds it."""
     min_sdk_source: str | None = None
-    """The option or the file that states `min_sdk`, if that is not the package itself."""
+    """The option or the file that states `min_sdk`, unless a package was given that states it."""
     lowest_min_sdk: int | None = None
     """The lowest checked level from which no library fails with 4 KB pages. None if there is no such level."""
     imported_symbols: int = 0

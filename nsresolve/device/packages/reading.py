@@ -15,7 +15,7 @@ from nsresolve.device.packages.combining import as_one_app
 from nsresolve.device.packages.kinds import PACKAGE_ENDINGS, PackageKind
 from nsresolve.device.packages.manifest import MANIFEST_NAME
 from nsresolve.device.packages.package import Package, in_order
-from nsresolve.device.packages.projects.native_code import newest_build
+from nsresolve.device.packages.projects.native_code import has_app_layout, newest_build
 from nsresolve.device.packages.projects.reading import module_prefix, unbuilt_project, with_project_min_sdk
 from nsresolve.device.packages.projects.tree import (
     ProjectTree,
@@ -118,6 +118,8 @@ def _directly_in(node: Node, path: str) -> list[Package | Apk | NativeFile]:
 def _read_project(path: str, notices: Notices) -> list[Package]:
     folder = outer_project(path)
     tree = ProjectTree(root_of(folder) if is_project(folder) else folder, notices)
+    if not is_project(folder) and not has_app_layout(tree):
+        return []
     module = module_prefix(tree, folder)
     built = [_read_file(host_node(file), file) for file in newest_build(tree, module)]
     packages = _apps([each for each in built if isinstance(each, Apk)])
@@ -125,7 +127,7 @@ def _read_project(path: str, notices: Notices) -> list[Package]:
     if not packages:
         return [unbuilt_project(path, tree, module)]
     notices.add("project-built", f"the newest build in the project was checked: {packages[0].name}")
-    return [package._replace(project=tree) for package in packages]
+    return [package._replace(project=tree, min_sdk_source="its manifest") for package in packages]
 
 
 def _native_folder(path: str) -> list[NativeFile]:

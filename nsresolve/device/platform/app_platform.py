@@ -11,6 +11,7 @@ from nsresolve.storage.tree import Node
 
 FIRST_LEVEL_WITH_NAMESPACES = 24
 """Below this API level an app can load every library of the system."""
+_FIRST_LEVEL_WITH_LINKERCONFIG = 30
 
 _CONFIG = (
     "dir.system = /system/bin",
@@ -36,7 +37,9 @@ def app_platform(
         listed += [f"{name} nopreload" for name in sorted(system.difference(public))]
     else:
         system.update(library_names.llndk(level))
-    config_path = "linkerconfig/ld.config.txt" if level >= 30 else "system/etc/ld.config.txt"
+    config_path = (
+        "linkerconfig/ld.config.txt" if level >= _FIRST_LEVEL_WITH_LINKERCONFIG else "system/etc/ld.config.txt"
+    )
     files: dict[str, Node] = {
         config_path: text_file(_CONFIG),
         "system/bin": MemoryDirectory(),

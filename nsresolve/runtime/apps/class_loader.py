@@ -35,19 +35,28 @@ _NAMES = {
     },
 }
 _PARTITIONS = {Domain.VENDOR: ("/vendor",), Domain.PRODUCT: ("/product", "/system/product")}
+_FIRST_LEVEL_WITH_VENDOR_APPS = 27
+_FIRST_LEVEL_WITH_PRODUCT_APPS = 29
+
+
+def _knows_product_apps(level: int, target_sdk: int) -> bool:
+    """The first release that has them applies the rule only to an app that targets a later one."""
+    first = _FIRST_LEVEL_WITH_PRODUCT_APPS
+    return level > first or (level == first and target_sdk > first)
 
 
 def domain_of(image: Image, state: ProcessState, app: App | None) -> Domain:
     """Return how libnativeloader treats an app, which follows from where it is installed."""
     if app is None or not app.is_preinstalled:
         return Domain.ORDINARY
-    vendor_is_separate = image.api >= 27 and not any("/vendor/lib" in path for path in state.default.rules.search_paths)
+    searches_vendor = any("/vendor/lib" in path for path in state.default.rules.search_paths)
+    vendor_is_separate = image.api >= _FIRST_LEVEL_WITH_VENDOR_APPS and not searches_vendor
     # An app in an APEX is unbundled if the module's partition says so, but its path gives it no origin.
     holder = next((each.partition for each in image.device.apexes if app.partition == f"apex/{each.name}"), None)
     if (holder or app.partition) == "vendor" and vendor_is_separate:
         return Domain.ORDINARY if holder else Domain.VENDOR
     if (holder or app.partition) == "product" and product_is_separate(image):
-        has_origin = not holder and (image.api >= 30 or (image.api == 29 and app.target_sdk > 29))
+        has_origin = not holder and _knows_product_apps(image.api, app.target_sdk)
         return Domain.PRODUCT if has_origin else Domain.ORDINARY
     return Domain.BUNDLED
 

@@ -15,6 +15,12 @@ from nsresolve.runtime.apps.withheld import Domain, Withheld, WithheldReason
 from nsresolve.runtime.image_cache import cached_per_image
 
 DECLARES_FROM_SDK = 31
+_FIRST_LEVEL_WITH_PRODUCT_VNDK = _FIRST_LEVEL_WITH_OPTIONAL_VNDK = 30
+_FIRST_LEVEL_WITH_APEX_LIST = 31
+_FIRST_LEVEL_WITH_PRODUCT_LINK = 33
+_PRODUCT_APPS_GET_EXTENSIONS = 34
+_LAUNCH_LEVEL_SEPARATES_PRODUCT = Release.ANDROID_14_QPR2
+_PRODUCT_IS_ALWAYS_SEPARATE = Release.ANDROID_15
 _ICU = ("libicuuc.so", "libicui18n.so")
 # By API level, until Android 12 read them from the modules.
 _BUILT_IN_PUBLIC: dict[int, dict[str, tuple[str, ...]]] = {
@@ -54,12 +60,12 @@ def must_declare(image: Image, app: App) -> bool:
 
 def product_is_separate(image: Image) -> bool:
     """Whether the apps of /product are unbundled (libnativeloader's is_product_treblelized)."""
-    if image.device.release >= Release.ANDROID_15:
+    if image.device.release >= _PRODUCT_IS_ALWAYS_SEPARATE:
         return True
     properties = image.device.properties
     launched = properties.get("ro.product.first_api_level", "")
-    is_recent = launched.isdecimal() and int(launched[:6]) >= 30
-    by_launch = image.device.release >= Release.ANDROID_14_QPR2 and is_recent
+    is_recent = launched.isdecimal() and int(launched[:6]) >= _FIRST_LEVEL_WITH_PRODUCT_VNDK
+    by_launch = image.device.release >= _LAUNCH_LEVEL_SEPARATES_PRODUCT and is_recent
     return by_launch or bool(properties.get("ro.product.vndk.version"))
 
 
@@ -85,7 +91,7 @@ class Links:
 
     def _rows(self) -> Iterator[_Row]:
         image, public = self._image, public_libraries(self._image)
-        is_apart = image.api >= 33 and product_is_separate(image)
+        is_apart = image.api >= _FIRST_LEVEL_WITH_PRODUCT_LINK and product_is_separate(image)
         products = [each for each in public.extensions if is_apart and each.partition == "product"]
         extensions = [each for each in public.extensions if each not in products]
         modules = list(self._public_modules())
@@ -104,7 +110,7 @@ class Links:
         names = {name: origin for name, origin in self._listed([public.system]).items() if name not in moved}
         if self._is_unbundled:
             names = self._listed([read_vndk_list(image.device.fs, "llndk", self._vndk_version())]) | names
-        if domain is Domain.VENDOR or (domain is Domain.PRODUCT and image.api <= 33):
+        if domain is Domain.VENDOR or (domain is Domain.PRODUCT and image.api < _PRODUCT_APPS_GET_EXTENSIONS):
             for name, origin in self._listed(extensions).items():
                 self.withheld[name] = Withheld(WithheldReason.OTHER_DOMAIN, origin)
         else:
@@ -117,9 +123,10 @@ class Links:
 
     def _vndk_rows(self) -> Iterator[_Row]:
         image, version = self._image, self._vndk_version()
-        if self._is_unbundled and (version or image.api < 30):
+        if self._is_unbundled and (version or image.api < _FIRST_LEVEL_WITH_OPTIONAL_VNDK):
             listing = read_vndk_list(image.device.fs, "vndksp", version)
-            target = "vndk_product" if self._domain is Domain.PRODUCT and image.api >= 30 else "vndk"
+            has_own = self._domain is Domain.PRODUCT and image.api >= _FIRST_LEVEL_WITH_PRODUCT_VNDK
+            target = "vndk_product" if has_own else "vndk"
             yield _Row(target, Origin(listing.path), self._listed([listing]))
 
     def _public_modules(self) -> Iterator[_Row]:
@@ -138,7 +145,7 @@ class Links:
 
     def _apex_rows(self, kind: str) -> Iterator[_Row]:
         for line in apex_libraries(self._image):
-            if line.kind == kind and self._image.api >= 31:
+            if line.kind == kind and self._image.api >= _FIRST_LEVEL_WITH_APEX_LIST:
                 origin = Origin(_APEX_LIST, detail=f"{kind} {line.namespace}")
                 yield _Row(line.namespace, origin, dict.fromkeys(line.libraries, origin))
 

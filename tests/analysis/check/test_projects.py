@@ -12,7 +12,7 @@ import pytest
 from fixtures.apk_writer import build_apk, build_manifest, manifest_tree
 from fixtures.elf_writer import Note, build_elf
 from fixtures.package_writer import build_aar, ident_note, text_xml, write_ndk, zipped
-from nsresolve import check
+from nsresolve import InputError, check
 from nsresolve.base import user_folders
 from nsresolve.base.notices import Notices
 from nsresolve.device.packages.projects.min_sdk import project_min_sdk
@@ -256,6 +256,12 @@ def test_a_folder_takes_min_sdk_from_its_module_and_otherwise_hides_nothing(writ
     assert (finding.severity, finding.api_levels) == ("warning", tuple(range(21, 28)))
     write({"android/build.gradle": "minSdk 27"})
     assert not check("android/src/main/jniLibs", page_size=4096).ok
+
+
+def test_firmware_is_not_taken_for_a_project(write):
+    write({"system/app/A/A.apk": apk({}), "system/lib64/libandroid.so": library("libandroid.so")})
+    with pytest.raises(InputError, match="no APK and no native code"):
+        check(".")
 
 
 def test_damaged_files_give_notices_and_the_rest_is_checked(write):

@@ -23,7 +23,9 @@ _MERGED_MANIFESTS = [f"intermediates/merged_manifest*/{variant}/AndroidManifest.
 _REACT_NATIVE_VERSIONS = "node_modules/react-native/gradle/libs.versions.toml"
 _FLUTTER_DEFAULTS = "packages/flutter_tools/gradle/src/main/*/[Ff]lutter*"
 _APPLICATION = re.compile(r"android[.-]?application|applicationId", re.IGNORECASE)
-_SETTING = re.compile(r"(?<![\w.'\"])(?:defaultConfig\.)?minSdk(?:Version)?\b[ \t]*(\{[^{}]{0,200}\}|[^\n;}]{1,300})")
+_SETTING = re.compile(
+    r"(?<![\w.'\"])(?:android\.)?(?:defaultConfig\.)?minSdk(?:Version)?\b[ \t]*(\{[^{}]{0,200}\}|[^\n;}]{1,300})"
+)
 _WORD = re.compile(r"[A-Za-z_][\w.-]*|(?<![\w.])[0-9]{1,3}\b")
 _NOT_A_NAME = re.compile(
     r"^((root)?[pP]roject\.|ext(ra)?\.|properties\.|libs\.versions\.|cordovaConfig\.)+|\.(get|to[A-Z]\w*)$"

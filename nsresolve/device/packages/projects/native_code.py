@@ -26,8 +26,9 @@ _ABI_IN_NAME = re.compile("|".join((*sorted(ABI_NAMES, key=len, reverse=True), "
 _NOT_SHIPPED = re.compile(r"(^|/)(examples?|samples?|demos?|_*tests?_*|androidTest|linux|assets|raw|gradle/wrapper)/")
 _MADE_BY_A_BUILD = re.compile(r"(^|/)(build/(.*/)?(intermediates|outputs|generated|tmp)|obj/local)/")
 _NOT_AN_APP = re.compile(r"(^|/)(node_modules|plugins|src|Assets|intermediates)/|-androidTest\.apk$")
+_IN_SOURCES = re.compile(r"(^|/)(jniLibs|jni|libs|node_modules|outputs|Plugins)/|\.aar$|build\.gradle(\.kts)?$")
 _ALL_PACKED = re.compile(r"(^|/)libs/[^/]+$|^Assets/")
-_FOR_ANDROID = re.compile(r"(?i)android|jniLibs|(^|/)(arm64-v8a|armeabi(-v7a)?)/|(^|/)(jni|libs)/x86(_64)?/")
+_FOR_ANDROID = re.compile(r"(?i)(android|jniLibs)[^/]*/|(^|/)(arm64-v8a|armeabi(-v7a)?)/|(^|/)(jni|libs)/x86(_64)?/")
 _ABI_FOLDER = re.compile(r"(?:^|/)(?:android\.)?(armeabi|armeabi-v7a|arm64-v8a|x86|x86_64|riscv64|mips|mips64)/[^/]+$")
 # React Native takes these from Maven, or builds them with the app.
 _FROM_REACT_NATIVE = (
@@ -44,6 +45,11 @@ def newest_build(tree: ProjectTree, module: str) -> list[str]:
         return []
     newest = max(paths, key=lambda path: (os.path.getmtime(tree.host_path(path)), "release" in path))
     return [tree.host_path(path) for path in paths if _ABI_IN_NAME.sub("*", path) == _ABI_IN_NAME.sub("*", newest)]
+
+
+def has_app_layout(tree: ProjectTree) -> bool:
+    """Whether a folder without build files still looks like sources, and not like firmware or downloads."""
+    return any(_IN_SOURCES.search(path) for path in tree.files)
 
 
 def _outside_outputs(path: str) -> str:
