@@ -9,6 +9,8 @@ import pytest
 from fixtures.elf_writer import build_elf
 from nsresolve.cli.image_options import parse_push
 
+pytestmark = pytest.mark.posix("a host that has what these tests take away")
+
 WITHOUT_POSIX = """
 import os, signal, sys
 for name in (
