@@ -182,3 +182,11 @@ def test_the_cause_and_the_cure_lead_and_a_path_is_a_file(cli, tmp_path):
     (record,) = cli("explain", tmp_path / "log", "-f", "json").json["failures"]
     assert record["consequences"] == [{"error": WAIT, "line": 1, "count": 1}]
     assert record["suspects"][0]["cause"] == nsresolve.explain(tmp_path / "log")[0].suspects[0].cause
+
+
+def test_a_line_without_an_abi_is_tried_with_the_one_that_lacks_the_library(apk):
+    line = 'dlopen failed: library "liba.so" not found'
+    (gap,) = nsresolve.explain(line, app=apk({"liba.so": {}, "x86_64/libb.so": {}}))
+    assert (gap.verdict, gap.suspects[0].cause[:40]) == ("reproduced", "The app has liba.so only for arm64-v8a. ")
+    (whole,) = nsresolve.explain(line, app=apk({"liba.so": {}}))
+    assert [each.cure for each in whole.suspects] == ["Give the APK that was installed, or install this one."]

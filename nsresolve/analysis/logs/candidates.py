@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+from nsresolve.analysis.advice.readers import package_prefix
 from nsresolve.analysis.logs.causes.scene import PACKAGE_NAME
 from nsresolve.analysis.logs.comparison import same_fault
 from nsresolve.analysis.logs.logged_files import LoggedFiles
@@ -52,6 +53,8 @@ class CandidateLoads:
             )
         elif self.root:
             bits = self._known_bits()
+            if bits is None and self._files.abi and failure.kind.is_failed_lookup and not self.programs:
+                bits = self._files.abi.arch.bits
             for arch in self._image.architectures:
                 if bits in (None, arch.bits):
                     for question in self._in_processes_of(self._image.linker(arch), self.root):
@@ -129,7 +132,8 @@ class CandidateLoads:
             name = failure.asked_in or name
         if name is None:
             is_an_apps = is_packaged if self.programs else belongs_to_app
-            return APP if any(map(is_an_apps, (failure.root, failure.needed_by, failure.path))) else None
+            paths = filter(None, (failure.root, failure.needed_by, failure.path))
+            return APP if any(is_an_apps(path) and not package_prefix(path) for path in paths) else None
         # The anonymous namespace has the paths of the app's first class loader.
         if CLASS_LOADER.fullmatch(name) or any(map(is_packaged, failure.search_paths)):
             return APP

@@ -12,6 +12,8 @@ from nsresolve.analysis.logs.model import FailureKind, Log, LoggedFailure, Suspe
 from nsresolve.analysis.question import LoadResult
 from nsresolve.analysis.why.explanation import Explanation, StepStatus
 from nsresolve.linker import Image, basename
+from nsresolve.runtime.apps.installed_app import is_stand_in
+from nsresolve.runtime.process_setup import APP
 from nsresolve.runtime.selinux import WANTED, mislabelled
 
 _MAX_LABELS = 3
@@ -33,6 +35,9 @@ def likely_causes(
             "None is needed.",
         )
         return
+    if load.question.app and is_stand_in(image):
+        yield from _of_an_app_alone(image, failure)
+        return
     labels = _labels(image, failure, log, explanation)
     builds = [likely(cause, _SAME_BUILD) for cause in _other_build(image, failure, log, load)]
     yield from labels
@@ -47,16 +52,7 @@ def likely_causes(
             f"Another version of one of these libraries: here none needs {failure.name}, but the device's does.",
             _SAME_BUILD,
         )
-    if failure.kind is FailureKind.NOT_PACKAGED:
-        yield usual(
-            "The installation: the split APK with the native libraries is missing, as after sideloading the base APK.",
-            "Install all the splits, or a universal APK.",
-        )
-    if failure.page_size not in (None, image.options.page_size):
-        yield likely(
-            f"The page size: the line says {failure.page_size} bytes, and the model used {image.options.page_size}.",
-            "Leave out --page-size.",
-        )
+    yield from _installation_and_page_size(image, failure)
     if not labels and failure.kind in (FailureKind.NOT_FOUND, FailureKind.OTHER):
         yield possible(
             "SELinux: a file that the process may not read counts as not found.",
@@ -68,6 +64,29 @@ def likely_causes(
         "The environment: LD_LIBRARY_PATH, LD_PRELOAD, the target SDK, or what the process had loaded before.",
         "Run the program without those variables, or give them to the model with --env.",
     )
+
+
+def _of_an_app_alone(image: Image, failure: LoggedFailure) -> Iterator[Suspect]:
+    """No device was given, and an app's developer cannot change one."""
+    yield from _installation_and_page_size(image, failure)
+    yield usual(
+        "Another build: the log is from another version or variant of the app.",
+        "Give the APK that was installed, or install this one.",
+    )
+
+
+def _installation_and_page_size(image: Image, failure: LoggedFailure) -> Iterator[Suspect]:
+    is_opened_by_java = failure.kind is FailureKind.NOT_FOUND and failure.asked_in == APP and not failure.needed_by
+    if failure.kind is FailureKind.NOT_PACKAGED or is_opened_by_java:
+        yield usual(
+            "The installation: the split APK with the native libraries is missing, as after sideloading the base APK.",
+            "Install all the splits, or a universal APK.",
+        )
+    if failure.page_size not in (None, image.options.page_size):
+        yield likely(
+            f"The page size: the line says {failure.page_size} bytes, and the model used {image.options.page_size}.",
+            "Leave out --page-size.",
+        )
 
 
 def _looks_up(explanation: Explanation, name: str | None) -> bool:

@@ -18,8 +18,15 @@ class LoggedFiles:
         self.abi: Abi | None = None
         """The app's ABI that fits the logged process, if it has one."""
         if self.app:
-            fitting = (abi for abi in self.app.abis if failure.arch in (None, abi.arch.name))
-            self.abi = next((abi for abi in fitting if failure.bits in (None, abi.arch.bits)), None)
+            app = self.app
+            fitting = [
+                abi
+                for abi in app.abis
+                if failure.arch in (None, abi.arch.name) and failure.bits in (None, abi.arch.bits)
+            ]
+            # If the line does not give the ABI, one that lacks the missing library fits it best.
+            wanted = basename(failure.name or "") if failure.kind.is_failed_lookup else ""
+            self.abi = min(fitting, key=lambda abi: wanted in app.libraries(abi), default=None)
         self._in_app = self.app.libraries(self.abi) if self.app and self.abi else {}
 
     def find(self, name: str) -> str | None:

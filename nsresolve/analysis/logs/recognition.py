@@ -135,10 +135,11 @@ def _groups(text: str) -> Iterator[list[_Part]]:
 
 
 def _leads_to(frames: list[_Part], part: _Part, text: str) -> bool:
-    may_repeat = part.wording.frame in (FrameKind.CHAIN, FrameKind.SOLOADER)
+    gap = text[frames[-1].match.end : part.match.start]
+    is_doubled = frames[-1].wording is part.wording and not gap.strip(" ")  # a caller's own prefix before dlerror()
+    may_repeat = is_doubled or part.wording.frame in (FrameKind.CHAIN, FrameKind.SOLOADER)
     if not may_repeat and any(frame.wording is part.wording for frame in frames[-4:]):
         return False
-    gap = text[frames[-1].match.end : part.match.start]
     return "\n" not in gap or (part.wording.kind is FailureKind.NOT_PACKAGED and "ClassLoader" in gap[:100])
 
 

@@ -20,6 +20,8 @@ def unchecked_reason(image: Image, failure: LoggedFailure, files: LoggedFiles, s
             f"The app's {basename(proven)} loads, but {proven} may be another file. "
             f"Add that one with --push LOCAL:{proven}."
         )
+    if files.app and failure.kind is FailureKind.NOT_FOUND and failure.needed_by and not files.find(failure.needed_by):
+        return f"{success.question.name} loads, but {failure.needed_by}, which needs it, is not among the files given."
     if failure.kind is FailureKind.OTHER and not has_no_cause(failure):
         return f"{success.question.name} loads on the model, which does not check what this line reports."
     if failure.kind is FailureKind.NOT_MAPPED:

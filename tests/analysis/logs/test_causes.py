@@ -60,6 +60,7 @@ def test_every_kind_has_a_meaning_and_a_cure():
 
 
 ROM = [
+    (START.format("/sbin/mount", 'library "libb.so" not found'), "as in a recovery", "LD_LIBRARY_PATH=/sbin"),
     (START.format("/system/bin/a", 'library "libb.so" not found'), "does not install libb.so", "PRODUCT_PACKAGES"),
     (NEEDED.format("libb.so", BLOB, "(default)"), "does not install libb.so", "proprietary-files.txt"),
     (NEEDED.format("libutils.so", BLOB, "(default)"), "no VNDK of the vendor's", "PRODUCT_EXTRA_VNDK_VERSIONS"),
@@ -89,6 +90,10 @@ ROM = [
     ),
 ]
 APPS = [
+    (OPENED.format("liblibgame.so"), "has one of them twice", 'loadLibrary("game")'),
+    (OPENED.format("libgame.so.so"), "has one of them twice", 'loadLibrary("game")'),
+    (JAVA + NEEDED.format("libb.so", "liba.so.12", "clns-4"), "renamed copies", "load libb.so first"),
+    (SYMBOL.format("_Unwind_GetIP", APP_LIB), "helper of the compiler", "with a current NDK"),
     (NEEDED.format("out/libb.so", APP_LIB, "clns-4"), "holds this whole path", "-Wl,-soname,libb.so"),
     (NEEDED.format("libc.so.6", APP_LIB, "clns-4"), "belongs to desktop Linux", "with the NDK"),
     (NEEDED.format("libc++_shared.so", APP_LIB, "clns-4"), "NDK's C++ library", "ANDROID_STL=c++_shared"),
@@ -170,6 +175,8 @@ PROGRAMS = [
     (START.format("/data/adb/modules/m/a", 'library "libb.so" not found'), "no libb.so", "in /data/adb/modules/m,"),
 ]
 FILES = [
+    ('file offset for the library "/memfd:plugin" >= file size: 0 >= 0', "passed an open file", "ignore the line"),
+    ('file offset for the library "/system/lib/a.so" >= file size: 0 >= 0', "root module's mount", "Disable"),
     ('"/a" has unexpected e_type: 2', "static or non-PIE", "-fPIE -pie"),
     ('"/a.so" has invalid shdr offset/size: 9000/640', "cut short", "copy it again"),
     ('TLS symbol "t" in dlopened "/a.so" referenced from "/a.so" using IE access model', "initial-exec", "-ftls-model"),
@@ -258,8 +265,8 @@ def test_no_cure_for_a_rom_is_given_to_those_who_cannot_build_one(line):
 
 
 def test_a_line_that_could_be_anyones_gets_a_cause_for_each():
-    cures = " ".join(each.cure for each in suspects_of(only('dlopen failed: library "libb.so" not found')))
-    assert all(word in cures for word in ("abiFilters", "PRODUCT_PACKAGES", "LD_LIBRARY_PATH"))
+    cure = suspects_of(only('dlopen failed: dlopen failed: library "libb.so" not found'))[0].cure
+    assert all(word in cure for word in ("for each ABI", "PRODUCT_PACKAGES", "LD_LIBRARY_PATH"))
 
 
 @pytest.mark.parametrize(

@@ -113,6 +113,12 @@ def library_of_the_app(scene: Scene) -> Iterator[Suspect]:
     failure, name = scene.failure, basename(scene.name) or "the library"
     if scene.reader not in (Reader.APP_DEVELOPER, None) or failure.kind is FailureKind.NOT_ACCESSIBLE:
         return
+    if re.search(r"\.so\.\d+$", failure.needed_by or ""):
+        yield likely(
+            f"The installer extracts no file with a name such as {basename(failure.needed_by or '')}, so the app loads "
+            f"renamed copies of its libraries, as ReLinker does with a version. The linker needs {name} by that name.",
+            f"Keep the names of the copies, and load {name} first.",
+        )
     if failure.needed_by and not failure.chain:
         yield usual(
             f"{basename(failure.needed_by)} needs {name}, and the app does not pack it for this ABI.",
@@ -121,12 +127,6 @@ def library_of_the_app(scene: Scene) -> Iterator[Suspect]:
     else:
         yield from _folders_of_the_class_loader(failure, name)
         yield from _not_in_the_apk(failure, name)
-    if scene.reader is None:
-        yield usual(
-            f"If the process is not an app: {name} is not installed, or not in a folder that the process searches.",
-            "In a ROM, add its module to PRODUCT_PACKAGES or proprietary-files.txt. In Termux or a shell, install its "
-            "package, or name its folder in LD_LIBRARY_PATH.",
-        )
 
 
 def _folders_of_the_class_loader(failure: LoggedFailure, name: str) -> Iterator[Suspect]:

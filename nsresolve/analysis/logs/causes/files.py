@@ -8,8 +8,9 @@ from collections.abc import Iterator
 from nsresolve.analysis.advice.readers import Reader
 from nsresolve.analysis.logs.causes.scene import Scene, certain, likely, possible, usual
 from nsresolve.analysis.logs.model import Suspect
-from nsresolve.analysis.logs.paths import arch_named, belongs_to_app, is_packaged
+from nsresolve.analysis.logs.paths import arch_named, belongs_to_app, is_in_a_partition, is_packaged
 from nsresolve.linker import basename
+from nsresolve.runtime.file_roles import has_library_name
 
 _UNPACK = "Unpack it, and load the library that is inside."
 _BUILD_WITH_THE_NDK = "Use the build for Android, or make one with the NDK."
@@ -68,7 +69,20 @@ def first_bytes(scene: Scene) -> Iterator[Suspect]:
 def size(scene: Scene) -> Iterator[Suspect]:
     """A file that is shorter than an ELF header is not a library at all."""
     length = scene.failure.fields.get("size", "")
-    if length == "0":
+    path = scene.failure.path or ""
+    if length == "0" and path and not has_library_name(path):
+        yield likely(
+            f"{path} is not a library's name. The caller passed an open file under that name, and the file was empty. "
+            "A loader of plugins or modules logs this for one that has no library for this ABI.",
+            "If everything works, ignore the line. Otherwise supply the library for the ABI of the process.",
+        )
+    elif length == "0" and (is_in_a_partition(path) or (scene.program and "/" not in path)):
+        yield likely(
+            f"{_file(scene)} is empty. A root module's mount puts empty files in place of a whole folder until it is "
+            "done, or a push was cut short.",
+            "Disable the module that adds files to that folder, and update the root tool. Or push the file again.",
+        )
+    elif length == "0":
         yield certain(
             f"{_file(scene)} is empty. A copy, an extraction or a mount has not finished.",
             "Put the whole file in place before anything loads it.",

@@ -14,6 +14,7 @@ from nsresolve.analysis.logs.paths import bits_in, is_in_a_partition, is_in_shar
 from nsresolve.device.platform import library_names
 from nsresolve.linker import basename, dirname
 
+_DOUBLED_AFFIX = re.compile(r"liblib(?!re|rar|erty)(.+?)(?:\.so){1,2}|lib(.+)\.so\.so")
 _ANONYMOUS = "anonymous"
 
 
@@ -56,6 +57,15 @@ def telling_name(scene: Scene) -> Iterator[Suspect]:
         yield likely(f"{name} is the NDK's C++ library, and devices do not have it.", cure)
 
 
+def doubled_name(scene: Scene) -> Iterator[Suspect]:
+    """The caller gave a file's name where only its middle is wanted."""
+    if not scene.failure.needed_by and (doubled := _DOUBLED_AFFIX.fullmatch(scene.name)):
+        yield likely(
+            f"System.loadLibrary adds `lib` and `.so` itself, so {scene.name} has one of them twice.",
+            f'Call System.loadLibrary("{doubled[1] or doubled[2]}"), or correct the setting that gives it the name.',
+        )
+
+
 def wrong_caller(scene: Scene) -> Iterator[Suspect]:
     """The caller of dlopen decides the namespace."""
     failure = scene.failure
@@ -95,6 +105,29 @@ def refused_path(scene: Scene) -> Iterator[Suspect]:
         yield certain(
             f"{basename(path)} is public, but only by its name. Its path is outside the namespace.",
             f'Open "{basename(path)}" without a folder.',
+        )
+
+
+def library_of_anyone(scene: Scene) -> Iterator[Suspect]:
+    """Nothing on the line says what kind of process this is, so the cure has a part for each."""
+    name = basename(scene.name) or "the library"
+    if scene.reader is None and scene.failure.kind is FailureKind.NOT_FOUND:
+        yield usual(
+            f"{name} is not installed, or not in a folder that the process searches.",
+            "In an app, pack it for each ABI. In Termux or a shell, install its package, copy it into $PREFIX/lib, or "
+            "name its folder in LD_LIBRARY_PATH. In a ROM, add it to PRODUCT_PACKAGES or proprietary-files.txt.",
+        )
+
+
+def library_in_a_ramdisk(scene: Scene) -> Iterator[Suspect]:
+    """A recovery keeps its programs and their libraries in one folder, which no configuration of the system has."""
+    program = scene.program or ""
+    if program.startswith("/") and scene.reader is Reader.ROM_BUILDER and not is_in_a_partition(program):
+        folder = dirname(program)
+        yield likely(
+            f"The program is in {folder}, as in a recovery or a ramdisk, and the linker does not search that folder.",
+            f"Add {folder} to the search paths in that system's ld.config.txt, or set LD_LIBRARY_PATH={folder}. If "
+            f"{basename(scene.name)} is not there, pack it in the ramdisk.",
         )
 
 

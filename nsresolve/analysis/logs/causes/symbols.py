@@ -18,7 +18,9 @@ from nsresolve.device.platform.public_symbols import first_level, usual_library
 from nsresolve.linker import basename
 
 # __aeabi_mem* and __aeabi_atexit are part of libc.
-_COMPILER_HELPER = re.compile(r"__aeabi_(?!mem|atexit)\w+|__emutls_get_address|__[a-z]+[sdt][if][23]|__aarch64_\w+")
+_COMPILER_HELPER = re.compile(
+    r"__aeabi_(?!mem|atexit)\w+|_Unwind_\w+|__emutls_get_address|__[a-z]+[sdt][if][23]|__aarch64_\w+"
+)
 _FROM_GLIBC = re.compile(r"__errno_location|__ctype_\w+_loc|__isoc\d\d_\w+|__libc_start_main|__assert_fail|_IO_\w+")
 _OFTEN_NOT_LINKED = ("libm.so", "liblog.so", "libz.so")
 _BUILD_FOR_MIN_SDK = "Build it for your minSdk (ANDROID_PLATFORM, or the API level in the compiler's target)."

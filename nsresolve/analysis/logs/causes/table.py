@@ -24,7 +24,9 @@ _ORDER = list(Likelihood)
 _LOOKUP: tuple[Rule, ...] = (
     environment.preloaded_file,
     libraries.telling_name,
+    libraries.doubled_name,
     libraries.wrong_caller,
+    libraries.library_in_a_ramdisk,
     environment.preloaded_name,
     environment.shadowed_platform_library,
     app_libraries.preinstalled_app,
@@ -34,6 +36,7 @@ _LOOKUP: tuple[Rule, ...] = (
     rom_libraries.library_of_the_rom,
     rom_libraries.refused_in_the_rom,
     libraries.library_of_a_program,
+    libraries.library_of_anyone,
     app_libraries.library_of_the_app,
 )
 _CIRCUMSTANCES = (
@@ -41,6 +44,7 @@ _CIRCUMSTANCES = (
     environment.preloaded_name,
     environment.shadowed_platform_library,
     environment.library_path_of_other_bitness,
+    libraries.doubled_name,
     libraries.wrong_caller,
 )
 RULES: dict[FailureKind | Subkind, tuple[Rule, ...]] = {
