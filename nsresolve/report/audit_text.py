@@ -2,9 +2,19 @@
 
 from __future__ import annotations
 
-from nsresolve.analysis.findings.model import RootKind, RootStatus
+from collections.abc import Sequence
+
+from nsresolve.analysis.findings.model import Finding, RootKind, RootStatus
 from nsresolve.analysis.gate.review import FindingState, Review
-from nsresolve.report.audit_words import checked_line, root_counts, set_aside, standing, verdict
+from nsresolve.report.audit_words import (
+    checked_line,
+    guarded_findings,
+    root_counts,
+    set_aside,
+    standing,
+    unguarded_findings,
+    verdict,
+)
 from nsresolve.report.check_text import check_page
 from nsresolve.report.findings_text import headline, short_names, write_every_finding, write_findings
 from nsresolve.report.notices_text import write_notices_on
@@ -32,14 +42,22 @@ def audit_page(
     if with_notices:
         page.extend(notices)
         page.gap()
-    findings = review.findings(FindingState.NEW)
+    budget = max(_MAX_LINES - len(notices) - len(summary), _MIN_LINES_FOR_FINDINGS)
+
+    def write(findings: Sequence[Finding], is_change: bool) -> None:
+        if everything:
+            write_every_finding(page, findings, review.regressions)
+        else:
+            write_findings(page, findings, review.regressions, budget, is_change)
+
+    write(guarded_findings(review), is_change=review.policy.baseline is not None)
+    if unguarded := unguarded_findings(review):
+        page.gap()
+        page.line(Span("The baseline is too old to guard the following, so they do not fail:", "bold"))
+        write(unguarded, is_change=False)
     if everything:
-        write_every_finding(page, findings, review.regressions)
         _write_accepted_findings(review, page)
         _write_executable_errors(review, page)
-    else:
-        budget = max(_MAX_LINES - len(notices) - len(summary), _MIN_LINES_FOR_FINDINGS)
-        write_findings(page, findings, review.regressions, budget, is_change=review.policy.baseline is not None)
     page.gap()
     page.extend(summary)
     return page

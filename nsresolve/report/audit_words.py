@@ -18,6 +18,7 @@ MOST_SERVICES = 3
 OWN_COMMAND = re.compile(r"`(nsresolve [^`]*)`")
 """A command in advice, which a format with markup shows as code."""
 _PATH = re.compile(r"/[^\s,:;()\"]*[^\s,:;()\".]")
+_APP_FOLDER = re.compile(r"/data/app/[^/]+/([^/!]+!/)?")
 KIND_TITLES = {
     RootKind.EXECUTABLE: "executables",
     RootKind.SPHAL: "same-process HALs",
@@ -55,9 +56,21 @@ def severity_counts(findings: Iterable[Finding], adjective: str = "") -> str:
     return ", ".join(parts) or f"no {prefix}findings"
 
 
+def guarded_findings(review: Review) -> list[Finding]:
+    """Return the new findings on which the verdict rests."""
+    return [each.finding for each in review.judged if each.state is FindingState.NEW and not each.is_unguarded]
+
+
+def unguarded_findings(review: Review) -> list[Finding]:
+    """Return the findings that the release which wrote the baseline could not see. They do not fail."""
+    return [each.finding for each in review.judged if each.state is FindingState.NEW and each.is_unguarded]
+
+
 def verdict(review: Review) -> Span:
     """Return the last line of a report, such as `Failed: 2 errors`."""
-    counts = severity_counts(review.findings(FindingState.NEW), "" if review.policy.baseline is None else "new")
+    counts = severity_counts(guarded_findings(review), "" if review.policy.baseline is None else "new")
+    if unguarded := unguarded_findings(review):
+        counts += f"; {severity_counts(unguarded)} that the old baseline cannot guard"
     if review.unknown:
         counts += f"; {plural(len(review.unknown), 'file')} could not be checked"
     counts += scope_phrase(review.result.only)
@@ -99,6 +112,8 @@ def standing(judged: Judged) -> str | None:
     """Say how the baseline or the project file treats a finding, if either does."""
     if judged.ignore:
         return f"ignored: {judged.ignore.reason}"
+    if judged.is_unguarded:
+        return "the baseline is too old to guard this finding"
     if judged.regression:
         return f"worse than in the baseline: {judged.regression}"
     if judged.state is FindingState.KNOWN:
@@ -226,4 +241,8 @@ def description(finding: Finding, most_roots: int) -> list[str]:
         lines.append(f"Chain: {' -> '.join(names)}")
     if finding.affected:
         lines.append(f"Affects: {abridged(finding.affected, most_roots)}")
+    if finding.api_levels:  # a package was checked on made-up devices, whose paths mean nothing to its developer
+        lines = [_APP_FOLDER.sub("", line) for line in lines]
+    if finding.dependencies:
+        lines.append(f"From: {', '.join(finding.dependencies)}")
     return [*lines, *filter(None, [finding.script]), *remarks_of(finding), f"Fix: {fix_of(finding)}"]

@@ -69,15 +69,18 @@ def _landings(landings: Sequence[Landing]) -> str:
     return " or ".join(f"{path} [{namespace}]" for path, namespace in landings)
 
 
+def _after_count(roots: Sequence[Root], text: str) -> str:
+    return f"{plural(len(roots), 'file')}; {text}" if roots else text
+
+
 def _summary(result: DiffResult, page: Page) -> None:
     if result.old_release != result.new_release:
         page.line(f"{result.old_release} → {result.new_release}")
     rows = []
     if result.broken or result.new_findings:
-        rows.append(("Broke", f"{plural(len(result.broken), 'file')}; {severity_counts(result.new_findings, 'new')}"))
+        rows.append(("Broke", _after_count(result.broken, severity_counts(result.new_findings, "new"))))
     if result.mended or result.mended_findings:
-        gone = plural(len(result.mended_findings), "finding")
-        rows.append(("Fixed", f"{plural(len(result.mended), 'file')}; {gone} gone"))
+        rows.append(("Fixed", _after_count(result.mended, f"{plural(len(result.mended_findings), 'finding')} gone")))
     if result.moved:
         rows.append(("Moved", plural(len({move.name for move in result.moved}), "library", "libraries")))
     if result.unknown:

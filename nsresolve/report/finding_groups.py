@@ -85,7 +85,7 @@ def _shared_key(finding: Finding) -> tuple[Bond, Hashable]:
     if finding.rule is Rule.MISSING_SYMBOL and finding.error and finding.files:
         return Bond.SYMBOLS_OF_A_FILE, (finding.severity, finding.files)
     if finding.rule is not Rule.NOT_FOUND:
-        return Bond.RULE, (finding.severity, finding.rule)
+        return Bond.RULE, (finding.severity, finding.rule, finding.dependencies)
     if finding.is_absent_load:
         return Bond.LOADS_OF_A_FILE, (finding.severity, finding.loads[-1].caller, bool(finding.providers))
     if finding.error and finding.files:

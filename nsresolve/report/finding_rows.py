@@ -89,6 +89,7 @@ def _rows(group: Group, detail: Detail, regressions: Mapping[str, str]) -> Itera
         yield from _about_the_cause(group, detail)
         yield from _about_the_effect(group, detail)
         yield Row("hint", _shared_hints(group.findings))
+    yield Row("from", list(dict.fromkeys(name for each in group.findings for name in each.dependencies)), Layout.LIST)
     yield Row("fix", fixes)
     if detail.is_complete and first.why and group.bond not in (Bond.RULE, Bond.LOST_BY_THE_DUMP, Bond.MODULE_IS_GONE):
         yield Row("more", ["nsresolve", "why", *first.why], Layout.COMMAND)
@@ -98,7 +99,9 @@ def _about_the_cause(group: Group, detail: Detail) -> Iterator[Row]:
     first = group.findings[0]
     is_symbol = first.rule is Rule.MISSING_SYMBOL
     if group.bond is not Bond.NOTHING:
-        yield Row("lacks", names_of(group), Layout.COLUMN if is_symbol else Layout.SUBJECTS)
+        names = names_of(group)
+        has_parameters = any("(" in name for name in names)  # their commas would read as those of the list
+        yield Row("lacks", names, Layout.COLUMN if has_parameters else Layout.SUBJECTS)
     if is_symbol:
         yield Row("export", list(_exporters(group.findings)))
     elif group.bond is not Bond.NOTHING:  # the hints of a single library say where it is

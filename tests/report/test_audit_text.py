@@ -1,3 +1,6 @@
+import re
+from pathlib import Path
+
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -163,3 +166,10 @@ def test_the_losses_of_a_module_that_has_no_finding_are_one_group():
         "error: The APEX module com.android.media is missing. That explains 1 error, 1 warning [lost-load]",
         "    lost    liba.so, libb.so",
     ]
+
+
+def test_what_an_old_baseline_cannot_guard_is_not_counted_as_new(cli):
+    run = cli("audit", "--demo", "--baseline", Path(__file__).parents[2] / "fixtures/stored/baseline-2.json")
+    assert run.status == 0
+    assert run.out.startswith("The baseline is too old to guard the following, so they do not fail:\n\nerror: ")
+    assert re.search(r"\nPassed: no new findings; 1 error.* that the old baseline cannot guard\n$", run.out)

@@ -70,7 +70,7 @@ def users_need(users: Sequence[str]) -> str:
 
 def no_export(expected_in: str | None) -> str:
     """Return the words that follow the name of a missing symbol, or the count of several."""
-    return f"{expected_in} does not export" if expected_in else "no loaded library exports"
+    return f"{expected_in} does not export" if expected_in else "no needed library exports"
 
 
 def _users(finding: Finding, example: Fault) -> list[str]:
