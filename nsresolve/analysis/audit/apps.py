@@ -31,7 +31,8 @@ def load_app(image: Image, app: App) -> tuple[LoadMap, list[Finding]]:
     if not app.abis:
         message = f"{app.manifest.package} has no native libraries; if it has splits, give them too"
         image.device.notices.add("app-empty", message)
-        findings += (each for each in _findings(image, app, app.abi_for(None)) if each.rule is Rule.NOT_FOUND)
+        rules = [Rule.NOT_FOUND] if app.manifest.requires_splits else [Rule.NOT_FOUND, Rule.LOAD_LIBRARY]
+        findings += (each for each in _findings(image, app, app.abi_for(None)) if each.rule in rules)
     for abi in app.abis:
         roots = list(app_roots(image, app, abi, certain=True))
         requests = [each for each in roots if isinstance(each, RootRequest)]

@@ -15,7 +15,7 @@ from nsresolve.device.packages.combining import as_one_app
 from nsresolve.device.packages.kinds import PACKAGE_ENDINGS, PackageKind
 from nsresolve.device.packages.manifest import MANIFEST_NAME
 from nsresolve.device.packages.package import Package, in_order
-from nsresolve.device.packages.projects.native_code import has_app_layout, newest_build
+from nsresolve.device.packages.projects.native_code import changed_since, has_app_layout, newest_build
 from nsresolve.device.packages.projects.reading import module_prefix, unbuilt_project, with_project_min_sdk
 from nsresolve.device.packages.projects.tree import (
     ProjectTree,
@@ -126,7 +126,9 @@ def _read_project(path: str, notices: Notices) -> list[Package]:
     packages += [each for each in built if isinstance(each, Package)]
     if not packages:
         return [unbuilt_project(path, tree, module)]
-    notices.add("project-built", f"the newest build in the project was checked: {packages[0].name}")
+    changed = changed_since(tree, packages[0].name)
+    remark = f"; {changed} has changed since, so build again" if changed else ""
+    notices.add("project-built", f"the newest build in the project was checked: {packages[0].name}{remark}")
     return [package._replace(project=tree, min_sdk_source="its manifest") for package in packages]
 
 

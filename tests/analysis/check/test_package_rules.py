@@ -85,6 +85,11 @@ def test_libraries_that_the_dex_loads(with_dex):
     assert found(with_dex({}, code)) == expected | {"load-library:liba.so": "warning"}
 
 
+def test_an_audit_misses_the_libraries_of_an_app_that_has_none(write, image):
+    path = write("a.apk", build_apk(build_manifest(), {"classes.dex": build_dex({}, {"a.B": ["c", "gone"]})}))
+    assert found(nsresolve.audit(image(34), app=path)) == found(check(path)) == {"load-library:libgone.so": "warning"}
+
+
 def test_a_damaged_dex_is_a_notice_and_proves_no_class_absent(with_dex):
     result = with_dex({"liba.so": {"defines": ["Java_a_B_run"]}}, build_dex({}, {"a.C": ["gone"]}), b"dex\n035\0")
     assert found(result) == {"load-library:libgone.so": "warning"}

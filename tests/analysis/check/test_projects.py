@@ -258,6 +258,13 @@ def test_a_folder_takes_min_sdk_from_its_module_and_otherwise_hides_nothing(writ
     assert not check("android/src/main/jniLibs", page_size=4096).ok
 
 
+def test_a_build_that_is_older_than_the_dependencies(write):
+    write({"package.json": "{}", "build/outputs/a.apk": apk({})})
+    assert "build again" not in check(".").notices[0].message
+    os.utime("build/outputs/a.apk", (0, 0))
+    assert check(".").notices[0].message.endswith("package.json has changed since, so build again")
+
+
 def test_firmware_is_not_taken_for_a_project(write):
     write({"system/app/A/A.apk": apk({}), "system/lib64/libandroid.so": library("libandroid.so")})
     with pytest.raises(InputError, match="no APK and no native code"):

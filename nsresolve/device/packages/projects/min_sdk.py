@@ -12,7 +12,7 @@ from typing import NamedTuple
 from nsresolve.base.notices import Notices
 from nsresolve.device.packages import text_xml
 from nsresolve.device.packages.manifest import DEVELOPMENT_SDK, parse_manifest
-from nsresolve.device.packages.projects.tree import GRADLE_FILES, ProjectTree
+from nsresolve.device.packages.projects.tree import GRADLE_FILES, SAME_CHECKOUT, ProjectTree
 
 _GRADLE_ROOTS = ("", "android/", "platforms/android/")
 _DEFINITIONS = (
@@ -41,7 +41,6 @@ _FRAMEWORKS = {
     "platforms/android/cdv-gradle-config.json": r'"MIN_SDK_VERSION"\s*:\s*"?([0-9]{1,3})\b',
     _REACT_NATIVE_VERSIONS: r'minSdk\s*=\s*"([0-9]{1,3})"',
 }
-_SAME_CHECKOUT = 60  # seconds between two files that were written together
 
 
 class StatedLevel(NamedTuple):
@@ -66,7 +65,7 @@ def project_min_sdk(tree: ProjectTree, module: str = "") -> StatedLevel | None:
     stated = min((level for path in apps or scripts for level in _from_script(tree, path)), default=None)
     stated = stated or next(_from_frameworks(tree), None)
     merged = min((level for path in apps or scripts for level in _from_merged_manifests(tree, path)), default=None)
-    if merged and stated and os.path.getmtime(stated.file) > os.path.getmtime(merged.file) + _SAME_CHECKOUT:
+    if merged and stated and os.path.getmtime(stated.file) > os.path.getmtime(merged.file) + SAME_CHECKOUT:
         return stated  # it was edited after the last build
     return merged or stated
 

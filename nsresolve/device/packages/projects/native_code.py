@@ -17,7 +17,7 @@ from nsresolve.device.packages.projects.dependencies import (
     declared_sources,
     source_in,
 )
-from nsresolve.device.packages.projects.tree import ProjectTree
+from nsresolve.device.packages.projects.tree import SAME_CHECKOUT, ProjectTree
 from nsresolve.elf.direct import read_elf
 from nsresolve.storage.containers.archive import ZipArchive
 from nsresolve.storage.filesystems.folder import host_node
@@ -27,6 +27,7 @@ _NOT_SHIPPED = re.compile(r"(^|/)(examples?|samples?|demos?|_*tests?_*|androidTe
 _MADE_BY_A_BUILD = re.compile(r"(^|/)(build/(.*/)?(intermediates|outputs|generated|tmp)|obj/local)/")
 _NOT_AN_APP = re.compile(r"(^|/)(node_modules|plugins|src|Assets|intermediates)/|-androidTest\.apk$")
 _IN_SOURCES = re.compile(r"(^|/)(jniLibs|jni|libs|node_modules|outputs|Plugins)/|\.aar$|build\.gradle(\.kts)?$")
+_DEPENDENCY_LISTS = ("package*.json", "*.lock", "*/build.gradle*", "android/app/build.gradle*", "gradle/*.toml")
 _ALL_PACKED = re.compile(r"(^|/)libs/[^/]+$|^Assets/")
 _FOR_ANDROID = re.compile(r"(?i)(android|jniLibs)[^/]*/|(^|/)(arm64-v8a|armeabi(-v7a)?)/|(^|/)(jni|libs)/x86(_64)?/")
 _ABI_FOLDER = re.compile(r"(?:^|/)(?:android\.)?(armeabi|armeabi-v7a|arm64-v8a|x86|x86_64|riscv64|mips|mips64)/[^/]+$")
@@ -45,6 +46,12 @@ def newest_build(tree: ProjectTree, module: str) -> list[str]:
         return []
     newest = max(paths, key=lambda path: (os.path.getmtime(tree.host_path(path)), "release" in path))
     return [tree.host_path(path) for path in paths if _ABI_IN_NAME.sub("*", path) == _ABI_IN_NAME.sub("*", newest)]
+
+
+def changed_since(tree: ProjectTree, build: str) -> str | None:
+    """Return a file that names dependencies and was changed after a build, if there is one."""
+    files = map(tree.host_path, tree.matching(*_DEPENDENCY_LISTS))
+    return next((file for file in files if os.path.getmtime(file) > os.path.getmtime(build) + SAME_CHECKOUT), None)
 
 
 def has_app_layout(tree: ProjectTree) -> bool:

@@ -15,6 +15,8 @@ from nsresolve.base.notices import Notices
 from nsresolve.base.text import read_user_text
 
 GRADLE_FILES = ("build.gradle", "build.gradle.kts")
+SAME_CHECKOUT = 60
+"""The seconds that may lie between two files that were written together."""
 _SETTINGS_FILES = ("settings.gradle", "settings.gradle.kts")
 _WRAPPER_FILES = ("package.json", "pubspec.yaml", "config.xml", "plugin.xml")
 _MARKERS = (*GRADLE_FILES, *_SETTINGS_FILES, *_WRAPPER_FILES, "ProjectSettings/ProjectSettings.asset")
