@@ -34,6 +34,9 @@ _DOUBTS = {
     Doubt.JNI: "Less sure: Java code may open these",
     Doubt.DEPENDENCY: "Less sure: the less sure libraries need these",
 }
+_SOURCE_CAVEAT = (
+    "A blob that only code from source links or opens is listed too, unless the previous build is among the inputs."
+)
 Row = Sequence[str | Span]
 
 
@@ -139,6 +142,8 @@ def unused_page(result: UnusedLibraries, caveat: str, width: int, everything: bo
     size = _kibibytes(sum(library.size for library in found))
     page.line(Span(f"{len(found):,} of {checked} may be unused ({size}).", "bold"))
     page.line(caveat, hang=0)
+    if result.lines:
+        page.line(Span(_SOURCE_CAVEAT, "warn"), hang=0)
     if result.missing:
         lacks = f"The image lacks {plural(len(result.missing), 'file')} that the vendor's code needs"
         page.line(Span(f"{lacks}: {abridged(result.missing, 5)}. What only they use is listed too.", "warn"), hang=0)

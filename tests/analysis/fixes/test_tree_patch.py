@@ -83,7 +83,9 @@ def test_each_change_goes_into_the_tree_that_lists_the_blob(built, fix_all, tmp_
 
 
 def test_unused_names_the_line_to_drop(built, cli):
-    result = cli("unused", "--tree", built.tree, built.system.root, "--donor", built.stock.root, "-f", "json").json
+    question = ("unused", "--tree", built.tree, built.system.root, "--donor", built.stock.root)
+    assert "only code from source links or opens" in cli(*question).out
+    result = cli(*question, "-f", "json").json
     assert result["lines"] == {"/vendor/lib64/libzoom.so": f"{built.tree / 'proprietary-files.txt'}:3"}
 
 
