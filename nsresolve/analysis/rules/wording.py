@@ -108,9 +108,11 @@ def _missing_symbol(finding: Finding, example: Fault) -> Finding:
 
 def missing_module(image: Image, finding: Finding) -> Finding:
     """Say that an APEX module is missing, and for the VNDK what that does to the linker configuration."""
-    finding = replace(finding, hints=(f"For example: {finding.message}.", *finding.hints))
+    example = f"For example: {finding.message}."
     if finding.subject != required_vndk(image):
-        return replace(finding, message=f"The APEX module {finding.subject} is missing")
+        message = f"The APEX module {finding.subject} is missing"
+        return replace(finding, message=message, hints=(example, *finding.hints))
+    finding = replace(finding, hints=(f"The image lacks {finding.subject}. {example}", *finding.hints))
     version = finding.subject.rpartition(".v")[2]
     message = f"The vendor needs VNDK {version}, which this system lacks"
     if linkerconfig_aborts(image):
