@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain
 from typing import NamedTuple
 
 from nsresolve.analysis.advice.tree_hints import unlisted_hint
@@ -71,7 +72,13 @@ def unlisted_blobs(device: AuditedDevice) -> Iterator[Finding]:
     if build is None or not build.unlisted:
         return
     uses: dict[UnlistedFile, list[_Use]] = {}
-    for use in (*_declared_uses(device, build), *_named_in_code(device.image, build), *_plugins(device.image, build)):
+    image = device.image
+    for use in chain(
+        _declared_uses(device, build),
+        _unloaded_links(device, build),
+        _named_in_code(image, build),
+        _plugins(image, build),
+    ):
         uses.setdefault(use.file, []).append(use)
     for file, found in uses.items():
         best = min(found, key=lambda use: (not use.is_certain, use.user))
@@ -134,6 +141,15 @@ def _declared_uses(device: AuditedDevice, build: TreeBuild) -> Iterator[_Use]:
             is_meant = file.path in (service.path, service.path.removeprefix("/system")) and is_vendor_side(file.path)
             if is_meant and not image.device.fs.entry(file.path) and not build.source_evidence(basename(file.path)):
                 yield _Use(file, service.origin.file, "starts", service.runs)
+
+
+def _unloaded_links(device: AuditedDevice, build: TreeBuild) -> Iterator[_Use]:
+    """A blob that no process loads, such as an unused 32-bit copy, has no fault. The build wants its libraries."""
+    blobs = listed_elf_files(device.image)
+    for path in {each.request.path for each in device.load_map.skipped} & blobs.keys():
+        for name in blobs[path].names.needed:
+            for file in _unlisted(device.image, build, name, path, _lib_of(blobs[path]))[:1]:
+                yield _Use(file, path, "links", build.blobs[path].checks_elf)
 
 
 def _named_in_code(image: Image, build: TreeBuild) -> Iterator[_Use]:

@@ -62,7 +62,12 @@ class TreeBuild(NamedTuple):
         """Return what shows that the source builds a library with this file name, if anything does."""
         was_blob = any(each.is_extracted for each in self.unlisted.get(name, ()))
         evidence = self.sources.evidence(name, for_vendor)
-        return None if evidence is None or (was_blob and evidence.is_weak) else evidence
+        if evidence is None or not was_blob:
+            return evidence
+        # A module of the platform takes a blob's place only if the blob's users are modules that depend on it.
+        has_modules = any(tree.script and tree.script.checks_elf for tree in self.trees)
+        is_replaced = evidence is not Evidence.PLATFORM or (has_modules and "-impl" not in name)
+        return evidence if is_replaced and not evidence.is_weak else None
 
     @property
     def key(self) -> str:

@@ -212,3 +212,28 @@ def test_the_previous_build_does_not_hide_a_dropped_plugin(built, cli, tmp_path)
     built.blobs.host(LIBRARY).unlink()
     built.list("vendor/bin/daemon")
     assert f"{LIBRARY} is no longer a prebuilt" in cli(*audit, "--baseline", tmp_path / "base.json").out
+
+
+def test_the_build_wants_the_libraries_of_a_copy_that_nothing_loads(built):
+    built.system.library("/system/lib/libc.so")
+    service = f"service light {DAEMON}\n interface a.light@2.0::ILight default\n"
+    paths = [
+        built.blobs.library("/vendor/lib64/a.light@2.0.so"),
+        built.blobs.executable(DAEMON, ["a.light@2.0.so"]),
+        built.blobs.write("/vendor/etc/init/light.rc", service),
+        built.blobs.hal_library("/vendor/lib64/hw/a.light@2.0-impl.so"),
+        built.blobs.hal_library("/vendor/lib/hw/a.light@2.0-impl.so", ["libb.so"]),
+    ]
+    built.blobs.library("/vendor/lib/libb.so")
+    built.list(*(path[1:] for path in paths))
+    assert severities(built) == {"unlisted-blob:/vendor/lib/libb.so": "error"}
+
+
+def test_a_platform_module_replaces_a_dropped_blob_only_where_blobs_are_modules(built):
+    name = "android.hardware.light@2.0.so"
+    built.blobs.executable(DAEMON, [name])
+    built.blobs.library(f"/vendor/lib64/{name}")
+    built.list("vendor/bin/daemon")
+    assert severities(built) == {}
+    built.shell()
+    assert severities(built) == {f"not-found:{name}": "error"}
