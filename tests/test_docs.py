@@ -8,6 +8,7 @@ import pytest
 import typer
 
 import nsresolve
+from fixtures import notice_page
 from nsresolve.cli.main import COMMANDS, build_app
 
 TOP = Path(__file__).parent.parent
@@ -86,3 +87,7 @@ def test_every_command_and_public_name_is_documented():
     commands, api = ((TOP / "docs" / name).read_text("utf-8") for name in ("commands.md", "api.md"))
     assert [name for name in COMMANDS if f"`{name}" not in commands] == []
     assert [name for name in nsresolve.__all__ if name not in api or not getattr(nsresolve, name)] == []
+
+
+def test_the_page_of_notices_is_up_to_date():
+    assert text_of(notice_page.PAGE) == notice_page.page_text(), "run: python -m fixtures.notice_page"

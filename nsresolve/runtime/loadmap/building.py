@@ -32,9 +32,17 @@ class BuiltPart(NamedTuple):
 
 
 def build_parts(
-    image: Image, plans: Mapping[str, Plan], earlier: Earlier | None, jobs: int, progress: Callable[[float], None]
+    image: Image,
+    plans: Mapping[str, Plan],
+    earlier: Earlier | None,
+    jobs: int,
+    progress: Callable[[float], None],
+    chore: Callable[[Image], None] | None = None,
 ) -> dict[str, BuiltPart]:
-    """Return the map of each architecture. Raises UnreadableRecordError if the earlier one is damaged."""
+    """Return the map of each architecture. Raises UnreadableRecordError if the earlier one is damaged.
+
+    `chore` is other work on the image. The worker has the smaller architecture, so the worker does the chore.
+    """
     sizes = {arch: len(plan.roots) + len(plan.libraries) for arch, plan in plans.items()}
     largest, *smaller = sorted(plans, key=lambda arch: -sizes[arch])
     sent = smaller[0] if smaller else largest
@@ -50,6 +58,7 @@ def build_parts(
         first = FirstRound.joined([*firsts, *(wait() for wait in waiting)])
         progress(0.7)
         second = worker.submit(_second_round, first) if worker else None
+        finish_chore = worker.submit(_do_chore, chore) if worker and chore else None
         parts = {arch: BuiltPart(mapper.second_round(first), None) for arch, mapper in mappers.items()}
         if second:
             packed, statistics = second()
@@ -57,6 +66,10 @@ def build_parts(
             for name, rate in statistics.items():
                 image.cache_statistics[name].hits += rate.hits
                 image.cache_statistics[name].misses += rate.misses
+        if finish_chore:
+            finish_chore()
+        elif chore:
+            chore(image)
     return {arch: parts[arch] for arch in plans}
 
 
@@ -97,3 +110,7 @@ def _first_round(state: tuple[Image, Mapper]) -> FirstRound:
 def _second_round(state: tuple[Image, Mapper], first: FirstRound) -> tuple[bytes, dict[str, HitRate]]:
     image, mapper = state
     return pack(mapper.second_round(first)), dict(image.cache_statistics)
+
+
+def _do_chore(state: tuple[Image, Mapper], chore: Callable[[Image], None]) -> None:
+    chore(state[0])

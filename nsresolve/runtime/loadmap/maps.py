@@ -6,7 +6,7 @@ import gc
 import logging
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 
 from nsresolve.base.errors import InputError
 from nsresolve.base.notices import UNREADABLE, Notice
@@ -184,7 +184,8 @@ class MapBuild:
         plans, common = plan_map(image, self.scope)
 
         def build(earlier: Earlier | None) -> tuple[dict[str, BuiltPart], set[Notice]]:
-            parts = build_parts(image, plans, earlier, self._jobs, lambda share: self.progress("loading", share))
+            progress = partial(self.progress, "loading")
+            parts = build_parts(image, plans, earlier, self._jobs, progress, self._saving_of_facts())
             raised = (notice for built in parts.values() for notice in built.part.load_map.notices)
             return parts, self._notices().union(raised) - earlier_notices
 
@@ -203,6 +204,13 @@ class MapBuild:
         common = common._replace(notices=list(notices))
         self._keep(common, parts)
         return joined([common, *(built.part.load_map for built in parts.values())])
+
+    def _saving_of_facts(self) -> Callable[[Image], None] | None:
+        """Return the function that stores the facts, once, and only if that is worth the time."""
+        image, new_facts, self._new_facts = self.image, self._new_facts, 0
+        if not image.uses_disk_cache or new_facts <= len(image.facts.records) // _FACTS_WORTH_SAVING:
+            return None
+        return partial(_save_facts, {image.store.keys.get(each.node) for each in self._code_files})
 
     def _notices(self) -> set[Notice]:
         return {*self.image.notices, *self.image.store.notices}
@@ -223,12 +231,12 @@ class MapBuild:
             return
         if indexes := image.device.apex_indexes:
             indexes.save()
-        if self._new_facts > len(series.records) // _FACTS_WORTH_SAVING:
-            series.cache.save(
-                StoredFacts(pruned(series.records, {image.store.content_key(each.node) for each in self._code_files}))
-            )
         if not image.device.is_live:  # a snapshot lacks the folders of a phone that are listed on request
             series.cache.save(stored()._replace(snapshot=snapshot.lasting()), ",".join(series.only))
+
+
+def _save_facts(in_use: set[Hashable], image: Image) -> None:
+    DeviceCache(image).save(StoredFacts(pruned(image.facts.records, in_use)))
 
 
 def _has_own_bytes(node: Node) -> bool:
