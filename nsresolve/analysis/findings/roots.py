@@ -29,7 +29,9 @@ class AuditedRoot(NamedTuple):
         remaining = self.faults - faults
         if not remaining:
             return AuditedRoot(self.request, replace(self.root, status=RootStatus.OK, error=None))
-        first = min(remaining, key=lambda fault: (fault.message not in (self.root.error or ""), fault.message))
+        first = min(
+            remaining, key=lambda fault: (fault.message not in (self.root.error or ""), fault.message, repr(fault))
+        )
         line = first.start_line(self.request.path) if self.request.kind == RootKind.EXECUTABLE else first.call_line()
         return AuditedRoot(self.request, replace(self.root, error=line), remaining)
 

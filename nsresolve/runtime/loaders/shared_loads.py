@@ -69,7 +69,7 @@ class Attempt:
             if member.path not in chains:
                 chains[member.path] = longer = (*chain, member.path)
                 queue += [(child, longer) for child in member.children]
-        ordered = [first, *sorted(self.verdict.faults - {first}, key=lambda fault: fault.message)]
+        ordered = [first, *sorted(self.verdict.faults - {first}, key=lambda fault: (fault.message, repr(fault)))]
         return tuple((fault, chains.get(fault.needed_by) or chains.get(fault.path, ())) for fault in ordered)
 
     def opened_paths(self) -> set[str]:
