@@ -44,12 +44,21 @@ def unpack_plain(data: bytes) -> Any:
 
 class _Reader(pickle.Unpickler):
     def find_class(self, module: str, name: str) -> Any:
+        if (module, name) == ("builtins", "getattr"):
+            return _enum_member
         if (module, name) not in _classes:
             _classes[module, name] = _record_class(module, name)
         return _classes[module, name]
 
 
 _classes: dict[tuple[str, str], type] = {}
+
+
+def _enum_member(kind: object, name: str) -> Enum:
+    """Some releases of Python 3.11 pickle the member of an enum as a call of getattr. No other such call is made."""
+    if isinstance(kind, type) and issubclass(kind, Enum):
+        return kind[name]
+    raise pickle.UnpicklingError(f"{name} is not the member of an enum")
 
 
 def _record_class(module: str, name: str) -> type:

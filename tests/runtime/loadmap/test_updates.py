@@ -111,3 +111,18 @@ class _PackageObject:
 def test_a_stored_record_can_hold_nothing_but_data(value):
     with pytest.raises(UnreadableRecordError, match="is not a record"):
         unpack(pickle.dumps([value]), list)
+
+
+class _Attribute:
+    def __init__(self, *arguments):
+        self._arguments = arguments
+
+    def __reduce__(self):
+        return getattr, self._arguments
+
+
+def test_getattr_gives_the_members_of_enums_and_nothing_else():
+    assert unpack(pack(_Attribute(nsresolve.Cause, "NOT_FOUND")), nsresolve.Cause) is nsresolve.Cause.NOT_FOUND
+    for owner in (nsresolve.Cause, StoredMap, ""):
+        with pytest.raises(UnreadableRecordError):
+            unpack(pack(_Attribute(owner, "__class__")), object)
