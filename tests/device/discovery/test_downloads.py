@@ -182,7 +182,7 @@ def test_every_image_that_is_left_out_is_named(tmp_path):
         "IN: not read, because the partitions in a folder above are read instead (give it as its own path): "
         "more/odm.img",
     ]
-    assert messages(device, "repeated-partition")[0].endswith(f"not {tmp_path}/copy.img (EROFS)")
+    assert messages(device, "repeated-partition")[0].endswith(f"not {tmp_path / 'copy.img'} (EROFS)")
 
 
 @pytest.mark.parametrize("packing", [None, "tgz"])
